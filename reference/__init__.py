@@ -1,0 +1,20 @@
+"""Float64 trackers, their signal models, and what a tracker declares about itself."""
+
+from reference.parameters import ParameterError, Parameters, parameter
+from reference.signals import ArraySignal, Prepared, Signal, SignalError
+from reference.twin import Column, Columns, Filter, Scenario, Twin
+
+__all__ = [
+    "ArraySignal",
+    "Column",
+    "Columns",
+    "Filter",
+    "ParameterError",
+    "Parameters",
+    "Prepared",
+    "Scenario",
+    "Signal",
+    "SignalError",
+    "Twin",
+    "parameter",
+]

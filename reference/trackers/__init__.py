@@ -1,0 +1,1 @@
+"""The float64 trackers, a module or sub-package each."""

@@ -1,0 +1,61 @@
+"""Fixtures for what a test may lack. It then skips with the reason; in CI a skip is a failure."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "recordings" / "truth.json").exists():
+        pytest.skip("the public recordings are not in ../shared")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def recordings(shared):
+    return shared / "recordings"
+
+
+@pytest.fixture(scope="session")
+def truth(recordings):
+    """Ground truth by path below `recordings`."""
+    return {
+        name: entry["truth"] for name, entry in json.loads((recordings / "truth.json").read_text()).items()
+    }
+
+
+@pytest.fixture(scope="session")
+def need():
+    """`need("avr-gcc")` gives that program's path, or skips."""
+
+    def find(program):
+        return shutil.which(program) or pytest.skip(f"{program} is not installed")
+
+    return find
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _skip_fails_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _skip_fails_in_ci((yield))
+
+
+def _skip_fails_in_ci(report):
+    if report.skipped and os.environ.get("BITTRUE_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"a skip is a failure in CI: {report.longrepr}"
+    return report
