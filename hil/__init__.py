@@ -1,0 +1,27 @@
+"""Runs trackers on recordings and boards, and judges the result. Every command is a call here."""
+
+import importlib
+from typing import Any
+
+# Name -> module. Nothing is imported until it is used, so that `bittrue --help` and pytest start quickly.
+_EXPORTS = {
+    "Config": "hil.config",
+    "Job": "hil.job",
+    "Listener": "hil.listener",
+    "UsageError": "hil.errors",
+    "list_boards": "hil.listing",
+    "list_trackers": "hil.listing",
+    "load_tracker": "hil.catalogue",
+}
+
+__all__ = sorted(_EXPORTS)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _EXPORTS:
+        raise AttributeError(f"module 'hil' has no attribute {name!r}")
+    return getattr(importlib.import_module(_EXPORTS[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

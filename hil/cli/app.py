@@ -1,0 +1,52 @@
+"""Puts the commands together."""
+
+import importlib
+import signal
+from typing import Annotated
+
+import typer
+
+from hil.cli.commands import COMMANDS
+from hil.cli.failures import reporting_failures
+
+app = typer.Typer(
+    name="bittrue",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"bittrue {version('bittrue')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version)
+    ] = False,
+) -> None:
+    """Write a tracker once in Python. Get a bit-true model, integer C, and proof that a board agrees.
+
+    Exit status: 0 passed, 1 a verdict failed, 2 bad usage or input, 3 build or link failure.
+    """
+
+
+for _name, _module in COMMANDS.items():
+    app.command(_name)(reporting_failures(importlib.import_module(f"hil.cli.commands.{_module}").command))
+
+
+def main() -> None:
+    """Run the command line and exit with its status."""
+    # Being told to end unwinds as Ctrl-C does, so that no emulator and no partial file is left behind.
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    app(prog_name="bittrue")

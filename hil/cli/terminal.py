@@ -1,0 +1,82 @@
+"""Prints what a command has to say, with a progress bar when a person is watching."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import typer
+
+from hil.listener import Listener
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+
+class Terminal(Listener):
+    """Notes go to standard output; warnings and the bar go to standard error."""
+
+    def __init__(self) -> None:
+        self._bar: Progress | None = None
+        self._label = ""
+
+    def note(self, text: str) -> None:
+        self.clear()
+        typer.echo(text)
+
+    def warn(self, text: str) -> None:
+        self.clear()
+        typer.echo(f"Warning: {text}", err=True)
+
+    def progress(self, label: str, done: int, total: int | None) -> None:
+        if not sys.stderr.isatty():
+            return
+        if self._bar is None or label != self._label:
+            self.clear()
+            self._bar, self._label = _start_bar(label, total), label
+        self._bar.update(self._bar.task_ids[0], completed=done, total=total)
+
+    def clear(self) -> None:
+        """Take the bar away. It comes back with the next progress."""
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+
+
+def _start_bar(label: str, total: int | None) -> "Progress":
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn() if total else progress.TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )
+    bar.add_task(label, total=total)
+    bar.start()
+    return bar
+
+
+listener = Terminal()
+say = listener.note
+
+
+def say_table(rows: Sequence[Sequence[object]], indent: str = "") -> None:
+    """Print `rows` in aligned columns."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        say(indent + "  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+@contextmanager
+def session() -> Iterator[None]:
+    """Leaves the terminal clean, however a command ends."""
+    try:
+        yield
+    finally:
+        listener.clear()

@@ -1,0 +1,83 @@
+"""Output files that appear whole or not at all."""
+
+import json
+import math
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from hil.errors import UsageError
+
+PathName = str | os.PathLike[str]
+
+JSON_VERSION = 1
+
+
+def check_outputs(outputs: Iterable[PathName | None], inputs: Iterable[PathName | None] = ()) -> None:
+    """Refuse, before any long work, an output that cannot be written or would replace another file in use."""
+    taken = [Path(path).resolve() for path in inputs if path is not None]
+    for path in (Path(path) for path in outputs if path is not None):
+        if path.is_dir():
+            raise UsageError(f"{path} is a folder. Give the name of a file to write.")
+        if _is_device(path):
+            continue
+        target = path.resolve()
+        if not target.parent.is_dir():
+            raise UsageError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
+        if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+            raise UsageError(f"Cannot write {path}: permission denied. Choose another place.")
+        if target in taken:
+            raise UsageError(f"This command already reads or writes {path}. Give the output another name.")
+        taken.append(target)
+
+
+@contextmanager
+def replacing(path: PathName) -> Iterator[BinaryIO]:
+    """A binary file that takes the place of `path` only if the block ends without an exception."""
+    check_outputs([path])
+    if _is_device(Path(path)):
+        with open(path, "ab") as device:
+            yield device
+        return
+    target = Path(path).resolve()
+    partial = target.with_name(f".bittrue-{secrets.token_hex(6)}.partial")
+    try:
+        with open(partial, "xb") as file:
+            yield file
+        if target.exists():
+            shutil.copymode(target, partial)
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: PathName, text: str) -> None:
+    """Replace `path` with `text`, as UTF-8."""
+    with replacing(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def write_json(path: PathName, report: Mapping[str, Any]) -> None:
+    """Replace `path` with `report` and the version of its format. NaN and infinity become null."""
+    write_text(path, json.dumps(_plain({"format_version": JSON_VERSION, **report}), indent=2) + "\n")
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _is_device(path: Path) -> bool:
+    """A pipe or device is written to, never replaced; /dev/stdout counts even when it leads to a file."""
+    return path == Path("/dev/stdout") or (path.exists() and not path.is_file())
