@@ -1,0 +1,294 @@
+"""A file with the input options applied, and the way back from a tracker's results to the file's terms."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.recordings import stages
+from hil.recordings.arrays import LazyList
+from hil.recordings.checks import CheckedSignal
+from hil.recordings.formats import read_file
+from hil.recordings.options import InputOptions
+from hil.recordings.source import ArrayFrames, Capture, Frames, Log, LogSignal, Warnings
+from reference.signals import Signal, SignalError
+
+# A time typed in decimal may fall this share of a sample after the sample that is meant.
+_TIME_SLACK = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    """The signals to track. The methods refer what was tracked back to the original file."""
+
+    trials: Sequence[Signal]  # one, unless the file holds a trial a row
+    warnings: list[str]  # grows while the trials are read
+    has_trials: bool = False
+    is_log: bool = False
+    rate: float | None = None  # of the file, in samples a second; None for a log
+
+    _first: float = 0  # the time of the first sample, in samples of the file
+    _decimation: int = 1
+    _shift: float = 0.0  # cycles a sample of the file
+    _squared_centre: float | None = None  # where the power lay before squaring, cycles a decimated sample
+    _times: np.ndarray | None = None  # of a log's samples
+
+    def time(self, indices: ArrayLike) -> np.ndarray:
+        """The file's time at sample indices of a trial, which may be fractional."""
+        at = np.asarray(indices, float)
+        if self._times is None:
+            return (self._first + at * self._decimation) / (self.rate or 1)
+        before = np.clip(np.floor(at), 0, len(self._times) - 1).astype(np.int64)
+        after = np.minimum(before + 1, len(self._times) - 1)
+        return self._times[before] + (at - before) * (self._times[after] - self._times[before])
+
+    def frequency(self, cycles_a_sample: ArrayLike) -> np.ndarray:
+        """A frequency in the file: Hz, or cycles a sample of the file where its rate is unknown."""
+        cycles = np.asarray(cycles_a_sample, float)
+        if self._squared_centre is not None:
+            # Two carriers half the rate apart square to one tone. It is the one nearer the signal's power.
+            cycles = _wrapped(cycles - 2 * self._squared_centre) / 2 + self._squared_centre
+        if self._decimation > 1:
+            cycles = _wrapped(cycles) / self._decimation
+        if self._shift or self._squared_centre:
+            cycles = _wrapped(cycles + self._shift)
+        return cycles * (self.rate or 1)
+
+    def frequency_rate(self, cycles_a_sample_squared: ArrayLike) -> np.ndarray:
+        """A frequency's slope in the file: Hz a second, or cycles a sample squared."""
+        slope = np.asarray(cycles_a_sample_squared, float) * ((self.rate or 1) / self._decimation) ** 2
+        return slope if self._squared_centre is None else slope / 2
+
+    def amplitude(self, amplitudes: ArrayLike) -> np.ndarray:
+        """An amplitude in the file, from one that the tracker's gain has been taken out of."""
+        values = np.asarray(amplitudes, float)
+        return values if self._squared_centre is None else np.sign(values) * np.sqrt(np.abs(values))
+
+
+def _wrapped(cycles: np.ndarray) -> np.ndarray:
+    return cycles - np.round(cycles)
+
+
+def open_recording(
+    path: str | os.PathLike[str], options: InputOptions | None = None, real_input: bool = False
+) -> Recording:
+    """Open a capture or a log. The trials are real if `real_input`, and otherwise complex."""
+    path, options, warnings = Path(path), options or InputOptions(), Warnings()
+    return apply_options(read_file(path, options, warnings), path.name, options, real_input, warnings)
+
+
+def apply_options(
+    source: Capture | Log, name: str, options: InputOptions, real_input: bool, warnings: Warnings
+) -> Recording:
+    """The recording that `options` make of what a reader found."""
+    if real_input:
+        for option in ("shift", "square", "conjugate"):
+            if getattr(options, option):
+                raise SignalError(f"--{option} is for radio signals, not for real readings. Leave it out.")
+    elif options.phase:
+        raise SignalError("--phase is for a clock's readings, and this tracker takes a radio signal.")
+    if isinstance(source, Capture):
+        return _from_capture(source, name, options, real_input, warnings)
+    if real_input:
+        return _from_log(source, name, options, warnings)
+    capture, origin = _as_capture(source, name)
+    return _from_capture(capture, name, options, real_input, warnings, origin)
+
+
+def _as_capture(log: Log, name: str) -> tuple[Capture, float]:
+    """A waveform that was saved as text, and the time of its first sample."""
+    if log.times is None or len(log.times) < 2:
+        return Capture("text", [ArrayFrames(log.values)]), 0.0
+    step = (log.times[-1] - log.times[0]) / (len(log.times) - 1)
+    if np.abs(np.diff(log.times) - step).max() > step / 4:
+        raise SignalError(
+            f"The times in {name} are uneven, and this tracker needs evenly spaced samples. "
+            "Give --rate to ignore them."
+        )
+    return Capture("text", [ArrayFrames(log.values)], float(1 / step)), float(log.times[0])
+
+
+def _from_log(log: Log, name: str, options: InputOptions, warnings: Warnings) -> Recording:
+    if np.iscomplexobj(log.values):
+        raise SignalError(f"{name} holds I and Q, and this tracker takes real values. Give --column.")
+    values, is_timed = log.values, log.times is not None or options.rate is not None
+    times = log.times if log.times is not None else np.arange(len(values)) / (options.rate or 1)
+    steps = np.diff(times)
+    if options.phase:
+        if len(values) < 2:
+            raise SignalError(f"--phase needs two readings, and {name} has one.")
+        values, times = np.diff(values) / steps, times[1:]  # a slope is known at the end of its interval
+    else:
+        steps = np.concatenate([steps[:1] if len(steps) else [1.0], steps])
+    first = 0 if options.start is None else int(np.searchsorted(times, options.start))
+    stop = len(times) if options.stop is None else int(np.searchsorted(times, options.stop))
+    if first >= stop:
+        raise _empty_span(name, times[0], times[-1], "")
+    factor = options.decimate or 1
+    _check_decimation(factor, stop - first)
+    stop -= (stop - first) % factor
+    values, times, steps = values[first:stop], times[first:stop], steps[first:stop]
+    if factor > 1:
+        # As a longer gate time would: the mean frequency over each group's whole interval.
+        weights = (steps if options.phase else np.ones(len(steps))).reshape(-1, factor)
+        offsets = (values - values[0]).reshape(-1, factor)
+        values = values[0] + np.average(offsets, axis=1, weights=weights)
+        times, steps = times.reshape(-1, factor).mean(axis=1), steps.reshape(-1, factor).sum(axis=1)
+    signal = LogSignal(values, steps if is_timed else None)
+    return Recording(trials=[signal], warnings=warnings, is_log=True, _times=times)
+
+
+def _from_capture(
+    capture: Capture,
+    name: str,
+    options: InputOptions,
+    real_input: bool,
+    warnings: Warnings,
+    origin: float = 0.0,
+) -> Recording:
+    layout = capture.trials[0]
+    channel = _channel(layout, capture.channel, name)
+    is_complex = layout.is_complex or channel is None
+    if is_complex and real_input:
+        remedy = "Choose a channel with --column." if channel is None else "Use a tracker for radio signals."
+        raise SignalError(f"{name} holds I and Q, and this tracker takes real values. {remedy}")
+    if options.conjugate and not is_complex:
+        warnings.add(f"--conjugate changes nothing, because {name} is real.")
+    rate = _rate(capture.rate, name, options, real_input, warnings)
+    shift = _shift(options.shift or 0.0, rate, name)
+    skew = origin * (rate or 1)
+    first, stop = _span(layout.length, rate, skew, name, options, warnings)
+    factor = options.decimate or 1
+    _check_decimation(factor, stop - first)
+
+    # The filters see the samples around the span, so that a span's ends are as good as its middle.
+    needs_hilbert = not (is_complex or real_input)
+    margin = needs_hilbert * stages.HILBERT_REACH + (factor > 1) * stages.LOW_PASS_REACH * factor
+    lag = int(options.phase)  # a slope needs the sample before it
+    low, high = max(first - margin, lag), min(stop + margin, layout.length)
+
+    def before_squaring(frames: Frames) -> Signal:
+        signal: Signal = CheckedSignal(frames, channel, low - lag, high, name, warnings)
+        if options.phase:
+            signal = stages.Differenced(signal, rate or 1)
+        if needs_hilbert:
+            signal = stages.Analytic(signal)
+        elif options.conjugate:
+            signal = stages.Mapped(signal, np.conj)
+        if shift:
+            signal = stages.Shifted(signal, shift, low)
+        if factor > 1:
+            return stages.Decimated(signal, factor, first - low, stop - first)
+        return stages.Cropped(signal, first - low, stop - first)
+
+    def trial(index: int) -> Signal:
+        signal = before_squaring(capture.trials[index])
+        if options.square:
+            signal = stages.Mapped(signal, stages.square)
+        signal.rate = rate and rate / factor
+        return signal
+
+    if not real_input:
+        CheckedSignal(layout, channel, first, stop, name, warnings).survey()
+    centre = None
+    if options.square:  # trials need not share a carrier
+        centre = 0.0 if capture.has_trials else stages.spectral_centre(before_squaring(layout))
+    return Recording(
+        trials=LazyList(len(capture.trials), trial) if capture.has_trials else [trial(0)],
+        warnings=warnings,
+        has_trials=capture.has_trials,
+        rate=rate,
+        _first=first + skew,
+        _decimation=factor,
+        _shift=shift,
+        _squared_centre=centre,
+    )
+
+
+def _channel(frames: Frames, wanted: str | int | None, name: str) -> int | None:
+    """The index of the channel to read, or None for two that are I and Q."""
+    if wanted is None:
+        if frames.channels == 2 and not frames.is_complex:
+            return None
+        if frames.channels > 1:
+            raise SignalError(f"{name} has {frames.channels} channels. Choose one with --column, from 1.")
+        return 0
+    number = {"left": "1", "right": "2"}.get(str(wanted).lower(), str(wanted))
+    if not (number.isdecimal() and 1 <= int(number) <= frames.channels):
+        held = "one channel" if frames.channels == 1 else f"channels 1 to {frames.channels}"
+        raise SignalError(f"{name} has {held}, so --column cannot be {wanted}.")
+    return int(number) - 1
+
+
+def _rate(
+    stated: float | None, name: str, options: InputOptions, real_input: bool, warnings: Warnings
+) -> float | None:
+    if options.rate and stated and not math.isclose(options.rate, stated):
+        warnings.add(
+            f"{name} states a rate of {stated:.12g}, and --rate {options.rate:.12g} is used instead."
+        )
+    if not (options.rate or stated or real_input):
+        warnings.add(
+            f"{name} states no sample rate, so times are in samples and frequencies in cycles a sample. "
+            "Give --rate for seconds and Hz."
+        )
+    rate = options.rate or stated
+    return float(rate) if rate else None
+
+
+def _shift(shift: float, rate: float | None, name: str) -> float:
+    """--shift in cycles a sample."""
+    if abs(shift) <= (rate or 1) / 2:
+        return shift / (rate or 1)
+    if rate is None:
+        raise SignalError(
+            f"--shift {shift:g} needs the sample rate, which {name} does not state. Give --rate."
+        )
+    raise SignalError(
+        f"--shift {shift:g} lies outside the ±{rate / 2:g} Hz that {name} holds. "
+        "Give the offset from the centre of the capture."
+    )
+
+
+def _span(
+    length: int, rate: float | None, skew: float, name: str, options: InputOptions, warnings: Warnings
+) -> tuple[int, int]:
+    """Indices of the first sample and of the one after the last. The file starts `skew` samples in time."""
+    lowest = int(options.phase)
+    if length <= lowest:
+        raise SignalError(f"{name} holds {'one sample, and --phase needs two' if length else 'no samples'}.")
+    scale, unit = (rate, " s") if rate else (1, " samples (give --rate to use seconds)")
+    begins, ends = skew / scale, (skew + length) / scale
+
+    def index(option: str, time: float | None, default: int) -> int:
+        if time is None:
+            return default
+        if rate is None and time != int(time):
+            raise SignalError(
+                f"--{option} {time:g} is no whole number of samples, and {name} states no sample rate. "
+                "Give --rate to use seconds."
+            )
+        position = time * scale - skew
+        if not -1 < position < length + 1:
+            warnings.add(f"--{option} {time:.12g} lies outside {name}: {begins:.12g} to {ends:.12g}{unit}.")
+        return math.ceil(min(max(position - _TIME_SLACK, lowest), length))
+
+    first, stop = index("start", options.start, lowest), index("stop", options.stop, length)
+    if first >= stop:
+        raise _empty_span(name, begins, ends, unit)
+    return first, stop
+
+
+def _empty_span(name: str, begins: float, ends: float, unit: str) -> SignalError:
+    return SignalError(
+        f"The span from --start to --stop is empty: {name} runs from {begins:.12g} to {ends:.12g}{unit}."
+    )
+
+
+def _check_decimation(factor: int, count: int) -> None:
+    if factor > count:
+        raise SignalError(f"--decimate {factor} is more than the span's {count} samples. Lower it.")
