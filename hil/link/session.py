@@ -1,0 +1,203 @@
+"""A conversation with one board: greet it, start runs, stream samples, read its state."""
+
+import math
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+
+from hil.link import messages
+from hil.link.batching import Batching, largest_body
+from hil.link.errors import LinkError, WrongImage
+from hil.link.exchange import Exchange, Statistics
+from hil.link.messages import Hello, Kind, Reply
+from hil.link.port import Port
+from hil.link.watchdog import TIMEOUT_VARIABLE, Watchdog
+
+DEFAULT_TIMEOUT = 10.0
+# No step is running during the greeting, so a board that is merely absent is given up on sooner.
+_GREETING_SHARE = 0.6
+
+
+@contextmanager
+def connect(
+    port: str,
+    baud: int = 115200,
+    failure: Callable[[], str | None] | None = None,
+    timeout: float | None = None,
+) -> Iterator["Link"]:
+    """Opens a device or pyserial URL for this run alone, and greets the board on it.
+
+    `failure` says why an emulator has died, or None while it lives. `timeout` is how many seconds the
+    board may go without finishing a sample: by default $BITTRUE_LINK_TIMEOUT, or else 10.
+    """
+    timeout = _checked_timeout(timeout)
+    if baud <= 0:
+        raise ValueError(f"The baud rate must be positive, not {baud}.")
+    with closing(Port(port, baud)) as opened:
+        # An emulator of ours may still be starting, on a busy machine.
+        watchdog = Watchdog(port, baud, timeout if failure else timeout * _GREETING_SHARE)
+        exchange = Exchange(opened, watchdog, failure or (lambda: None))
+        exchange.submit(Kind.OPEN)
+        hello = messages.parse_hello(exchange.next_reply())
+        exchange.window, exchange.buffer_bytes = hello.window, hello.buffer_bytes
+        watchdog.timeout = timeout
+        yield Link(port, hello, exchange)
+
+
+def _checked_timeout(timeout: float | None) -> float:
+    given = (os.environ.get(TIMEOUT_VARIABLE) or DEFAULT_TIMEOUT) if timeout is None else timeout
+    try:
+        seconds = float(given)
+    except ValueError:
+        seconds = math.nan
+    if not 0 < seconds < math.inf:
+        raise ValueError(
+            f"The link's timeout ({TIMEOUT_VARIABLE}) must be a positive number of seconds, not {given!r}."
+        )
+    return seconds
+
+
+class Link:
+    """A greeted board. Get one from `connect`."""
+
+    def __init__(self, port: str, hello: Hello, exchange: Exchange) -> None:
+        self.port = port
+        self.hello = hello
+        self.statistics: Statistics = exchange.statistics
+        self._exchange = exchange
+        self._batching = Batching(hello, exchange.statistics)
+        self._started = False
+        self._answered = 0  # samples of this run
+        self._batches: deque[int] = deque()  # samples in each unanswered request
+        self._calls = 0  # lets a stream notice that another call has overtaken it
+
+    def expect(self, name: str, build_hash: bytes) -> None:
+        """Raises `WrongImage` unless the board runs this build of this tracker."""
+        remedy = (
+            f"Flash it with `bittrue flash {name} --board BOARD` (or restart `bittrue emulate`), "
+            "giving the same -p and --config options as here."
+        )
+        if self.hello.name != name.encode()[: messages.NAME_BYTES].decode(errors="replace"):
+            raise WrongImage(f"The board on {self.port} runs {self.hello.name!r}, not {name!r}. {remedy}")
+        if self.hello.build_hash != build_hash:
+            raise WrongImage(
+                f"The board on {self.port} runs another build of {name} ({self.hello.build_hash.hex()}, "
+                f"not {build_hash.hex()}): its sizes, formats or source differ. {remedy}"
+            )
+
+    def start(self, coefficients: bytes) -> None:
+        """Begins a run: sends the packed parameters and initialises the tracker."""
+        if len(coefficients) != self.hello.params_bytes:
+            raise WrongImage(
+                f"The board on {self.port} takes {self.hello.params_bytes} bytes of parameters, not "
+                f"{len(coefficients)}. Flash the matching image with `bittrue flash`."
+            )
+        size = min(self.hello.request_payload, largest_body(self.hello) - messages.OFFSET.size)
+        pieces = (
+            messages.OFFSET.pack(offset) + coefficients[offset : offset + size]
+            for offset in range(0, len(coefficients), size)
+        )
+        with self._turn():
+            self._answered = 0
+            self._ask(Kind.PARAMS, pieces)
+            self._ask(Kind.INIT, [b""])
+        self._started = True
+
+    def stream(self, chunks: Iterable[bytes], batch: int | None = None) -> Iterator[Reply]:
+        """Steps the board through chunks of packed samples, and yields its replies in order.
+
+        Chunks and replies are cut independently; `batch` caps the samples in one reply. A second
+        stream continues the run. The board works ahead of the replies, so after leaving a stream
+        early, `start` again.
+        """
+        if not self._started:
+            raise ValueError("The run has not begun: call start(coefficients) before stream().")
+        if batch is not None and batch < 1:
+            raise ValueError(f"A batch must hold at least one sample, not {batch}.")
+        samples = _Samples(chunks, self.hello.input_bytes)
+        with self._turn() as turn:
+            self._fill_window(samples, batch)
+            while self._batches:
+                reply = self._next_step()
+                self._fill_window(samples, batch)  # first, so that the board works while the caller does
+                yield reply
+                if turn != self._calls:
+                    raise ValueError("This stream was ended by a later call on its link; begin a new one.")
+
+    def read_state(self) -> bytes:
+        """The tracker's packed state after every sample sent so far."""
+        total, size = self.hello.state_bytes, self.hello.reply_payload
+        spans = (messages.STATE_SPAN.pack(at, min(size, total - at)) for at in range(0, total, size))
+        with self._turn():
+            state = b"".join(self._ask(Kind.STATE, spans))
+            if len(state) != total:
+                raise messages.broken_protocol(f"it sent {len(state)} bytes of a state of {total}")
+        return state
+
+    @contextmanager
+    def _turn(self) -> Iterator[int]:
+        """Waits out what an abandoned stream left in flight, and tells any fault how far the run got."""
+        self._calls += 1
+        try:
+            while self._batches:
+                self._next_step()
+            yield self._calls
+        except LinkError as error:
+            error.samples = self._answered
+            raise
+
+    def _ask(self, kind: Kind, bodies: Iterable[bytes]) -> list[bytes]:
+        replies = []
+        while self._exchange.pending:  # left by a call that was interrupted
+            self._exchange.next_reply()
+        for body in bodies:
+            if self._exchange.pending == self.hello.window:
+                replies.append(self._exchange.next_reply())
+            self._exchange.submit(kind, body)
+        while self._exchange.pending:
+            replies.append(self._exchange.next_reply())
+        return replies
+
+    def _fill_window(self, samples: "_Samples", batch: int | None) -> None:
+        while len(self._batches) < self.hello.window:
+            size = self._batching.size()
+            inputs = samples.take(min(size, batch or size))
+            if not inputs:
+                return
+            count = len(inputs) // self.hello.input_bytes
+            every = self._batching.keep_alive_every()
+            self._exchange.submit(Kind.STEP, bytes([every]) + inputs, keep_alives=(count - 1) // every)
+            self._batches.append(count)
+            self.statistics.payload_sent += len(inputs)
+
+    def _next_step(self) -> Reply:
+        began = time.monotonic()
+        body = self._exchange.next_reply()
+        reply = messages.parse_step(body, self.hello, self._answered, self._batches.popleft())
+        self._batching.observe(reply.count, time.monotonic() - began)
+        self._answered += reply.count
+        self.statistics.payload_received += len(reply.outputs)
+        return reply
+
+
+class _Samples:
+    """Packed samples, taken in counts that need not match the chunks they came in."""
+
+    def __init__(self, chunks: Iterable[bytes], sample_bytes: int) -> None:
+        self._chunks = iter([chunks] if isinstance(chunks, bytes) else chunks)
+        self._sample_bytes = sample_bytes
+        self._held = bytearray()
+
+    def take(self, count: int) -> bytes:
+        wanted = count * self._sample_bytes
+        while len(self._held) < wanted and (chunk := next(self._chunks, None)) is not None:
+            if len(chunk) % self._sample_bytes:
+                raise ValueError(
+                    f"A chunk of {len(chunk)} bytes is no whole number of {self._sample_bytes}-byte samples."
+                )
+            self._held += chunk
+        taken = bytes(self._held[:wanted])
+        del self._held[:wanted]
+        return taken
