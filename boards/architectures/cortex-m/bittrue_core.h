@@ -1,0 +1,25 @@
+/* What a board's C file may use of any Cortex-M core. */
+#ifndef BITTRUE_CORE_H
+#define BITTRUE_CORE_H
+
+#include <stdint.h>
+
+#define BT_REGISTER(address) (*(volatile uint32_t *)(address))
+
+/* Every external interrupt comes here. A board that enables one defines it. */
+void bt_board_interrupt(void);
+
+static inline void bt_interrupts_off(void) { __asm__ volatile("cpsid i" ::: "memory"); }
+
+static inline void bt_interrupts_on(void) { __asm__ volatile("cpsie i\n\tisb" ::: "memory"); }
+
+/* Call with interrupts off: one that is pending wakes the core, so none can be slept through. */
+static inline void bt_sleep(void) { __asm__ volatile("dsb\n\twfi" ::: "memory"); }
+
+/* Sets a line's bit in NVIC_ISER. */
+static inline void bt_interrupt_enable(uint32_t line)
+{
+    BT_REGISTER(0xE000E100u + 4u * (line / 32u)) = (uint32_t)1 << (line % 32u);
+}
+
+#endif

@@ -1,0 +1,1 @@
+"""From a folder of C to a firmware image that is known to fit."""

@@ -1,0 +1,209 @@
+"""Compiling a generated folder as it stands."""
+
+import dataclasses
+import hashlib
+import json
+import os
+import shutil
+import subprocess
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from boards import programs
+from boards.building.cache import cache_root, new_entry
+from boards.building.toolchain import (
+    LINKER_SCRIPT,
+    Toolchain,
+    choose_toolchain,
+    definitions,
+    optimisation_flag,
+)
+from boards.description import Board
+from boards.errors import BoardError, BoardUsageError
+from boards.image import Image
+from boards.project import generated_for
+
+_CACHE_VERSION = 1
+_FOLDERS = ("lib", "firmware")
+_ELF, _FACTS = "firmware.elf", "image.json"
+_LARGEST_FOLDER = 256 << 20
+_TIMEOUT_SECONDS = 900
+_QUOTED_LINES = 12
+
+
+def build(
+    folder: str | os.PathLike[str],
+    board: Board,
+    compiler: str | None = None,
+    optimise: str | int = "2",
+    baud: int | None = None,
+    *,
+    flags: Sequence[str] = (),
+    libraries: Sequence[str] = (),
+) -> Image:
+    """Compiles `lib/*.c` and `firmware/*.c` below `folder`, which is left untouched, and links them.
+
+    `flags` go to the compiler and the linker, and `libraries` (such as "-lm") to the linker. `baud`
+    defaults to the rate that the folder was generated for. Raises DoesNotFit for firmware that is too large.
+    """
+    toolchain = choose_toolchain(board, compiler)
+    files = _read_sources(Path(folder))
+    baud = _line_rate(Path(folder), board, baud)
+    level = optimisation_flag(optimise)
+    macros = [f"-D{macro}" for macro in definitions(board, baud)]
+    script = ["-T", LINKER_SCRIPT] if board.core.entry else []
+    recipe = _Recipe(
+        toolchain,
+        compile=[
+            *_driver(toolchain),
+            level,
+            *toolchain.compile_flags,
+            *macros,
+            "-Ilib",
+            "-Ifirmware",
+            *flags,
+        ],
+        link=[*_driver(toolchain.linker), level, *toolchain.linker.link_flags, *script, *flags],
+        libraries=list(libraries),
+        files=files,
+    )
+    entry = cache_root() / "firmware" / recipe.digest()
+    if image := _cached(entry, baud):
+        return image
+    with new_entry(entry) as scratch:
+        facts = recipe.make(scratch)
+        (scratch / _FACTS).write_text(json.dumps(facts))
+    return Image(entry / _ELF, baud=baud, **facts)
+
+
+def _cached(entry: Path, baud: int) -> Image | None:
+    try:
+        image = Image(entry / _ELF, baud=baud, **json.loads((entry / _FACTS).read_text()))
+        return image if image.elf.stat().st_size else None
+    except (OSError, ValueError, TypeError):
+        return None
+
+
+def _driver(toolchain: Toolchain) -> list[str]:
+    path = programs.require(toolchain.program, f"build for {toolchain.board.name}")
+    return [path, *toolchain.subcommand, *toolchain.target_flags]
+
+
+def _line_rate(folder: Path, board: Board, baud: int | None) -> int:
+    target = generated_for(folder)
+    if target is None:
+        return board.line_rate(baud)
+    if target.board != board.name:
+        raise BoardUsageError(
+            f"{folder} was generated for {target.board}, not {board.name}. "
+            f"Pass that board as --board, or generate a folder for {board.name}."
+        )
+    return board.line_rate(target.baud if baud is None else baud)
+
+
+def _read_sources(folder: Path) -> dict[str, bytes]:
+    """Every file that the build may read. It runs on these copies, so the digest covers what was built."""
+    for name in _FOLDERS:
+        if not any((folder / name).glob("*.c")):
+            raise BoardUsageError(
+                f"{folder / name} holds no C file. Give a folder that `bittrue generate` wrote."
+            )
+    try:
+        paths = sorted(path for name in _FOLDERS for path in (folder / name).rglob("[!.]*") if path.is_file())
+        if sum(path.stat().st_size for path in paths) > _LARGEST_FOLDER:
+            raise BoardUsageError(
+                f"lib/ and firmware/ in {folder} hold over {_LARGEST_FOLDER >> 20} MB. "
+                "Move out what is not source."
+            )
+        return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+    except OSError as error:
+        raise BoardUsageError(f"Cannot read {error.filename}: {error.strerror}.") from None
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    toolchain: Toolchain
+    compile: list[str]
+    link: list[str]
+    libraries: list[str]
+    files: dict[str, bytes]
+
+    def digest(self) -> str:
+        board = self.toolchain.board
+        tools = [os.stat(command[0]) for command in (self.compile, self.link)]
+        contents = {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items()}
+        archives = [os.stat(name) for name in self.libraries if os.path.isfile(name)]
+        identity = [
+            _CACHE_VERSION,
+            [self.compile, self.link, self.libraries, contents],
+            [(status.st_size, status.st_mtime_ns) for status in tools + archives],
+            [board.flash_bytes, board.ram_bytes, board.core.stack_reserve],
+        ]
+        return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:32]
+
+    def make(self, scratch: Path) -> dict:
+        """Leaves the ELF in `scratch`, and returns the rest of what an Image holds."""
+        from boards.building import fit  # Here, so that a cached build does not wait for pyelftools.
+
+        board = self.toolchain.board
+        work = scratch / "work"
+        for name, data in self.files.items():
+            (work / name).parent.mkdir(parents=True, exist_ok=True)
+            (work / name).write_bytes(data)
+        sources = [Path(name) for name in self.files if name.endswith(".c") and name.count("/") == 1]
+        objects = [source.with_suffix(".o") for source in sources]
+        warnings = ""
+        for source, target in zip(sources, objects, strict=True):
+            report = [] if board.core.native else self.toolchain.stack_report_flags(target.with_suffix(".su"))
+            succeeded, output = _run([*self.compile, *report, "-c", str(source), "-o", str(target)], work)
+            if not succeeded:
+                fit.check_declared_state(board, self.files)
+                raise BoardError(f"{source} does not compile for {board.name}:\n{_first_errors(output)}")
+            warnings += output
+        succeeded, output = _run([*self.link, *map(str, objects), *self.libraries, "-o", _ELF], work)
+        objects = [work / target for target in objects]
+        if not succeeded:
+            fit.check_objects(board, objects)
+            fit.check_overflow(board, output)
+            raise BoardError(f"The firmware does not link for {board.name}:\n{_first_errors(output)}")
+        footprint = fit.measure(board, work / _ELF, objects)
+        (work / _ELF).rename(scratch / _ELF)
+        shutil.rmtree(work)
+        return dataclasses.asdict(footprint) | {"warnings": warnings + output}
+
+
+def _run(command: list[str], work: Path) -> tuple[bool, str]:
+    # zig keeps its run-time libraries in the global cache, and a copy of every object in the local one.
+    environment = {
+        "ZIG_GLOBAL_CACHE_DIR": str(cache_root() / "zig"),
+        **os.environ,
+        "ZIG_LOCAL_CACHE_DIR": str(work / "zig-cache"),
+        "LC_ALL": "C",
+    }
+    try:
+        result = subprocess.run(
+            command,
+            cwd=work,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            timeout=_TIMEOUT_SECONDS,
+        )
+    except subprocess.TimeoutExpired:
+        raise BoardError(
+            f"{command[0]} did not finish in {_TIMEOUT_SECONDS} s. Try a smaller tracker."
+        ) from None
+    except OSError as error:
+        raise BoardError(f"Cannot run {command[0]}: {error.strerror}. Reinstall it.") from None
+    return result.returncode == 0, result.stdout.decode(errors="replace")
+
+
+def _first_errors(output: str) -> str:
+    """A compiler's output from its first error on, which warnings would otherwise push out of sight."""
+    lines = output.strip().splitlines() or ["(it printed nothing)"]
+    first = next((index for index, line in enumerate(lines) if "error:" in line), 0)
+    if lines[first].startswith("collect2"):  # GNU ld's own messages come before this summary.
+        first = 0
+    return "\n".join(line[:300] for line in lines[first : first + _QUOTED_LINES])

@@ -1,0 +1,201 @@
+"""What a board is, read from its `board.toml`. The keys are listed in docs/boards.md."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from boards.cores import Core, cores
+from boards.errors import BoardUsageError
+from boards.settings import Settings, suggestion
+
+PACKAGE = Path(__file__).parent
+DRIVERS = PACKAGE / "drivers"
+DESCRIPTION = "board.toml"
+VERSION = 1
+BAUD_RANGE = (300, 20_000_000)
+# Names reach Makefiles and command lines, so they hold nothing that needs quoting.
+PLAIN_NAME = re.compile(r"\w[\w.+-]*", re.ASCII)
+_KEYS = (
+    *("version", "name", "summary", "core", "clock_hz", "flash", "ram", "interrupts", "cycle_counter"),
+    *("sources", "drivers", "receive_buffer", "baud", "bauds", "emulator", "programmers"),
+)
+PROGRAMMERS = ("pyocd", "openocd", "avrdude")
+
+
+@dataclass(frozen=True)
+class Region:
+    origin: int
+    size: int
+
+    @property
+    def end(self) -> int:
+        return self.origin + self.size
+
+
+@dataclass(frozen=True)
+class Board:
+    """A board's description. Get one from `boards.load`."""
+
+    name: str
+    summary: str
+    core: Core
+    clock_hz: int | None
+    flash: Region | None
+    ram: Region | None
+    sources: tuple[Path, ...]
+    receive_buffer: int
+    baud: int
+    bauds: tuple[int, ...]
+    """The rates that its UART can make; empty for any."""
+    interrupts: int
+    cycle_counter: bool
+    bundled_emulator: bool
+    emulator_command: tuple[str, ...]
+    programmers: tuple[tuple[str, tuple[str, ...]], ...]
+    """Each tool that can flash it, with the arguments that select this board; the preferred one first."""
+
+    @property
+    def flash_bytes(self) -> int | None:
+        """None where an operating system provides the memory."""
+        return self.flash.size if self.flash else None
+
+    @property
+    def ram_bytes(self) -> int | None:
+        """None where an operating system provides the memory."""
+        return self.ram.size if self.ram else None
+
+    def line_rate(self, baud: int | None) -> int:
+        """`baud` if the board can run at it, or the board's default for None."""
+        if baud is None:
+            return self.baud
+        if self.bauds and baud not in self.bauds:
+            rates = ", ".join(map(str, self.bauds))
+            raise BoardUsageError(f"{self.name} cannot run at {baud} baud. Choose from: {rates}.")
+        if not BAUD_RANGE[0] <= baud <= BAUD_RANGE[1]:
+            raise BoardUsageError(
+                f"The baud rate must be from {BAUD_RANGE[0]} to {BAUD_RANGE[1]}, not {baud}."
+            )
+        return baud
+
+
+def names() -> list[str]:
+    """The boards that come with bittrue."""
+    return sorted(path.parent.name for path in PACKAGE.glob(f"*/{DESCRIPTION}"))
+
+
+def load(board: str | os.PathLike[str] | Board) -> Board:
+    """A board by its name, or by the path of a description or of the folder that holds `board.toml`."""
+    if isinstance(board, Board):
+        return board
+    if isinstance(board, str) and board.lower() in names():
+        return _read(PACKAGE / board.lower() / DESCRIPTION)
+    path = Path(os.path.expanduser(board))
+    if os.path.isfile(path / DESCRIPTION):
+        return _read(path / DESCRIPTION)
+    if os.path.isfile(path):
+        return _read(path)
+    if path.suffix.lower() == ".toml" or len(path.parts) > 1:
+        raise BoardUsageError(f"There is no board description at {path}. Give the path of its TOML file.")
+    raise BoardUsageError(
+        f"There is no board called {str(board)!r}. {suggestion(str(board), names())} "
+        "Or give the path of your own board's TOML file."
+    )
+
+
+def _read(path: Path) -> Board:
+    settings = Settings.read(path, VERSION)
+    settings.allow_only(*_KEYS)
+    core = cores()[settings.choice("core", cores())]
+    flash, ram = _memories(settings, core)
+    bundled, command = _emulator(settings, core)
+    bauds = settings.integers("bauds")
+    baud = settings.integer("baud", *BAUD_RANGE, default=115200)
+    if bauds and baud not in bauds:
+        settings.refuse("baud", f"is {baud}, which `bauds` does not list. Set it to one of them.")
+    return Board(
+        name=_name(settings, path),
+        summary=" ".join(settings.text("summary", f"A board with a {core.name} core").split()),
+        core=core,
+        clock_hz=settings.integer("clock_hz", 1, 0xFFFFFFFF) if "clock_hz" in settings else None,
+        flash=flash,
+        ram=ram,
+        sources=_sources(settings, path.absolute().parent),
+        receive_buffer=settings.integer("receive_buffer", 64, 16384, default=64),
+        baud=baud,
+        bauds=bauds,
+        interrupts=settings.integer("interrupts", 0, 496, default=0),
+        cycle_counter=settings.flag("cycle_counter"),
+        bundled_emulator=bundled,
+        emulator_command=command,
+        programmers=_programmers(settings),
+    )
+
+
+def _name(settings: Settings, path: Path) -> str:
+    from_path = path.resolve().parent.name if path.name == DESCRIPTION else path.stem
+    words = re.findall(PLAIN_NAME, settings.text("name", from_path))
+    return "-".join(words) or "board"
+
+
+def _memories(settings: Settings, core: Core) -> tuple[Region | None, Region | None]:
+    if not core.bare_metal:
+        for key in ("flash", "ram"):
+            if key in settings:
+                settings.refuse(key, f"has no meaning for {core.name}, which has no memory map. Remove it.")
+        return None, None
+    flash, ram = _region(settings, "flash"), _region(settings, "ram")
+    # Without our linker script the core is a Harvard machine, whose memories have their own addresses.
+    if core.entry and flash.origin < ram.end and ram.origin < flash.end:
+        settings.refuse("ram", "overlaps `flash`. Check both origins and sizes.")
+    return flash, ram
+
+
+def _region(settings: Settings, key: str) -> Region:
+    table = settings.table(key, "origin", "bytes")
+    origin = table.integer("origin", 0, 0xFFFFFFF8)
+    if origin % 8:
+        table.refuse("origin", f"must be a multiple of 8, not {origin:#x}.")
+    return Region(origin, table.integer("bytes", 1, (1 << 32) - origin))
+
+
+def _sources(settings: Settings, folder: Path) -> tuple[Path, ...]:
+    own = [folder / name.replace("\\", "/") for name in settings.texts("sources")]
+    for path in own:
+        if not os.path.isfile(path):
+            settings.refuse(
+                "sources", f"names {path}, which does not exist. Paths start at the TOML's folder."
+            )
+        if path.suffix not in (".c", ".h") or not PLAIN_NAME.fullmatch(path.name):
+            settings.refuse("sources", f"names {path.name!r}. Use .c and .h files with plain ASCII names.")
+    drivers = sorted(path.name for path in DRIVERS.glob("*.c"))
+    for name in settings.texts("drivers"):
+        if name not in drivers:
+            settings.refuse("drivers", f"names {name!r}, which is unknown. {suggestion(name, drivers)}")
+    sources = (*own, *(DRIVERS / name for name in settings.texts("drivers")))
+    if not any(path.suffix == ".c" for path in sources):
+        settings.refuse("sources", 'must name the C file with init, read and write, as in ["board.c"].')
+    if len({path.name for path in sources}) < len(sources):
+        settings.refuse("sources", "has two files of one name. They share a folder in the build: rename one.")
+    return sources
+
+
+def _emulator(settings: Settings, core: Core) -> tuple[bool, tuple[str, ...]]:
+    if "emulator" not in settings:
+        return False, ()
+    table = settings.table("emulator", "bundled", "command")
+    bundled, command = table.flag("bundled"), table.texts("command")
+    if bundled == bool(command):
+        settings.refuse("emulator", "needs either `bundled = true` or a `command`, and not both.")
+    if bundled and not core.unicorn:
+        table.refuse("bundled", f"is set, but the bundled emulator has no {core.name}. Give a `command`.")
+    if command and not any("{elf}" in word for word in command):
+        table.refuse("command", "must hold {elf} where the firmware's path goes.")
+    return bundled, command
+
+
+def _programmers(settings: Settings) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    if "programmers" not in settings:
+        return ()
+    table = settings.table("programmers", *PROGRAMMERS)
+    return tuple((tool, table.texts(tool)) for tool in PROGRAMMERS if tool in table)

@@ -1,0 +1,49 @@
+"""Finding the outside programs that boards use, and saying how to install a missing one."""
+
+import importlib.util
+import os
+import shutil
+import sysconfig
+from pathlib import Path
+
+from boards.errors import BoardError
+
+_APT_PACKAGES = {
+    "arm-none-eabi-gcc": "gcc-arm-none-eabi libnewlib-arm-none-eabi",
+    "avr-gcc": "gcc-avr avr-libc",
+    "avrdude": "avrdude",
+    "cc": "gcc",
+    "clang": "clang",
+    "gcc": "gcc",
+    "openocd": "openocd",
+    "qemu-hexagon": "qemu-user",
+    "qemu-system-arm": "qemu-system-arm",
+    "qemu-system-avr": "qemu-system-misc",
+    "qemu-system-riscv32": "qemu-system-misc",
+}
+_PIP_PACKAGES = {"pyocd": "pyocd", "zig": "ziglang"}
+
+
+def find(program: str) -> str | None:
+    """The path of a program on PATH or in this Python environment, which need not be activated."""
+    if program == "zig":
+        package = importlib.util.find_spec("ziglang")
+        return shutil.which("zig", path=Path(package.origin).parent) if package and package.origin else None
+    path = shutil.which(program) or shutil.which(program, path=sysconfig.get_path("scripts"))
+    return os.path.abspath(path) if path else None
+
+
+def remedy(program: str) -> str:
+    if program in _PIP_PACKAGES:
+        return f"Install it with `pip install {_PIP_PACKAGES[program]}`."
+    if program in _APT_PACKAGES:
+        return f"On Debian or Ubuntu, install it with `sudo apt install {_APT_PACKAGES[program]}`."
+    return "Install it, or give its full path."
+
+
+def require(program: str, purpose: str) -> str:
+    """The path of a program that is needed to `purpose`."""
+    path = find(program)
+    if path is None:
+        raise BoardError(f"{program} is needed to {purpose}, and it is not installed. {remedy(program)}")
+    return path
