@@ -25,18 +25,18 @@ _COLUMNS = (
 )
 
 
-def _settled_square(rows: Columns, code_phase: np.ndarray) -> float:
-    """The mean squared difference over every sample of the second half, reported or not."""
-    difference = CODE_PHASE.difference(rows["code_phase"], code_phase)
-    return float(np.mean(difference[len(difference) // 2 :] ** 2)) if len(difference) else 0.0
+def _mean_square(code_phase: np.ndarray, other: np.ndarray) -> float:
+    """Over every sample, since few rows are reported."""
+    return float(np.mean(CODE_PHASE.difference(code_phase, other) ** 2)) if len(other) else np.nan
 
 
 def _loss(rows: Columns, scenario: Scenario, parameters: GpsParameters) -> float:
-    return _settled_square(rows, scenario.truth["code_phase"])
+    settled = slice(len(scenario.samples) // 2, None)
+    return _mean_square(rows["code_phase"][settled], scenario.truth["code_phase"][settled])
 
 
 def _distance(rows: Columns, other: Columns, parameters: GpsParameters) -> float:
-    return _settled_square(rows, other["code_phase"])
+    return _mean_square(rows["code_phase"], other["code_phase"])
 
 
 def _twin(method: str, defaults: GpsParameters, summary: str) -> Twin:

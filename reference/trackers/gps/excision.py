@@ -14,7 +14,7 @@ _PASSES = 2  # a second pass takes a jammer of another kind
 
 
 def excise(samples: np.ndarray, rate: float) -> tuple[np.ndarray, float]:
-    """`samples` with their loud time-frequency cells zeroed, and the share of a satellite's amplitude left."""
+    """`samples` with loud time-frequency cells zeroed, and the share of a satellite's amplitude left."""
     kept = 1.0
     for _ in range(_PASSES):
         cuts = (_cut(samples, rate, window) for window in _WINDOWS if 2 * window <= len(samples))

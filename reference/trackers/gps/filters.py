@@ -122,10 +122,10 @@ class CodeTracker:
 
 @njit(cache=True, inline="always")
 def _wrapped(code_phase: float) -> float:
-    """A code phase that is less than a period out of range, brought back."""
-    if code_phase < 0:
-        code_phase += CODE_CHIPS
-    return code_phase - CODE_CHIPS if code_phase >= CODE_CHIPS else code_phase
+    """A code phase brought into one period. It indexes a table, so not even a NaN may slip through."""
+    if not 0 <= code_phase < CODE_CHIPS:
+        code_phase %= CODE_CHIPS
+    return code_phase if code_phase < CODE_CHIPS else 0.0
 
 
 @njit(cache=True, inline="always")
@@ -187,7 +187,7 @@ def _predict(
         covariance[state, state] = min(covariance[state, state].real + drift[state], ceiling[state])
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy", fastmath={"contract"})
 def _run(
     bank: _Bank,
     model: _Model,

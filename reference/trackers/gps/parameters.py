@@ -46,7 +46,7 @@ class GpsParameters(Parameters):
     outlier_limit: float = parameter(
         0.0, "An error over this many variances is given less weight; 0 is off.", low=0, high=1000
     )
-    report_interval: float = parameter(1e-3, "Seconds between rows, at most.", low=0, high=1e-3)
+    report_interval: float = parameter(1e-4, "Seconds between rows, at most.", low=0, high=1e-3)
     search_hz: float = parameter(1e4, "Acquisition: largest Doppler shift tried.", low=0, high=5e4)
     jammer: str = parameter("swept", "Scenario: the kind of tone.", choices=JAMMERS)
     jammer_db: float = parameter(30.0, "Scenario: tone power over satellite power.", low=0, high=60)

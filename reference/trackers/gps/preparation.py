@@ -1,13 +1,11 @@
 """Adapts a tracker to a recording: finds the satellite, scales it to power 1, and measures the noise."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from reference.signals import Prepared, ScaledSignal, Signal, SignalError
-from reference.trackers.gps.acquisition import PERIOD, SEARCH_PERIODS, Satellite, Sky
-from reference.trackers.gps.codes import PRNS
+from reference.trackers.gps.acquisition import PERIOD, Satellite, Sky
 from reference.trackers.gps.filters import CodeTracker
 from reference.trackers.gps.parameters import (
     HIGHEST_RATE,
@@ -18,7 +16,7 @@ from reference.trackers.gps.parameters import (
 )
 
 # Acquisition leaves a few hundredths of a chip, far less than the paper's prior.
-_ACQUIRED = {"delay_variance": 0.05**2, "spread": 0.1, "outlier_limit": 10.0}
+_ACQUIRED = {"delay_variance": 0.0025, "spread": 0.1, "outlier_limit": 10.0}
 # Process noise a sample at the paper's rate, for a satellite that is steady but for its data bits.
 _AIDED_DELAY_DRIFT, _UNAIDED_DELAY_DRIFT, _AMPLITUDE_DRIFT = 1e-9, 1e-8, 1e-4
 _NOTCH_DRIFTS = (1e-5, 1e-4, 1e-3, 1e-2)  # a faster sweep needs a nimbler notch, which lets in more noise
@@ -29,8 +27,10 @@ _WEAKEST_DBHZ = 30.0
 def acquire(signal: Signal, parameters: GpsParameters) -> list[dict[str, Any]]:
     """A row for each satellite at the start of the recording. A PRN without a row is absent."""
     sky = Sky(signal, _rate_of(signal, parameters, parameters.sample_rate != PAPER_RATE))
-    peaks = sky.search(PRNS, parameters.doppler_hz, parameters.search_hz)
-    return [asdict(sky.refine(peak)) | {"peak_ratio": peak.ratio} for peak in peaks if peak.present]
+    return [
+        {name: getattr(satellite, name) for name in ("prn", "doppler_hz", "code_phase", "cn0_dbhz")}
+        for satellite in sky.satellites(parameters.doppler_hz, parameters.search_hz)
+    ]
 
 
 def prepare(signal: Signal, parameters: GpsParameters, given: frozenset[str], gain: float | None) -> Prepared:
@@ -65,31 +65,26 @@ def _rate_of(signal: Signal, parameters: GpsParameters, trust_parameter: bool) -
     rate = signal.rate or parameters.sample_rate
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
         remedy = "Use --decimate." if rate > HIGHEST_RATE else "Check --rate and --decimate."
-        raise SignalError(
-            f"GPS needs a sample rate from {LOWEST_RATE:.0f} to {HIGHEST_RATE:.0f} Hz, not {rate:.0f}. {remedy}"
-        )
+        allowed = f"from {LOWEST_RATE:.0f} to {HIGHEST_RATE:.0f} Hz"
+        raise SignalError(f"GPS needs a sample rate {allowed}, not {rate:.0f}. {remedy}")
     return rate
 
 
 def _find(sky: Sky, parameters: GpsParameters, given: frozenset[str]) -> Satellite:
     if {"doppler_hz", "code_phase"} <= given:
         return sky.measure(parameters.prn, parameters.doppler_hz, parameters.code_phase)
-    (peak,) = sky.search([parameters.prn], parameters.doppler_hz, parameters.search_hz)
-    if peak.present:
-        return sky.refine(peak)
-    others = [
-        str(peak.prn)
-        for peak in sky.search(PRNS, parameters.doppler_hz, parameters.search_hz)
-        if peak.present
-    ]
+    found = {
+        satellite.prn: satellite
+        for satellite in sky.satellites(parameters.doppler_hz, parameters.search_hz, parameters.prn)
+    }
+    if parameters.prn in found:
+        return found[parameters.prn]
     remedy = (
-        f"Choose one that is present with -p prn=: {', '.join(others)}."
-        if others
+        f"Choose one that is present with -p prn=: {', '.join(map(str, found))}."
+        if found
         else "So is every other: check --rate, --format and --shift, or widen -p search_hz=."
     )
-    raise SignalError(
-        f"PRN {parameters.prn} is absent from the first {SEARCH_PERIODS * PERIOD * 1e3:g} ms of the span. {remedy}"
-    )
+    raise SignalError(f"PRN {parameters.prn} is absent from the start of the recording. {remedy}")
 
 
 def _steady_satellite(satellite: Satellite, parameters: GpsParameters) -> dict[str, float]:
@@ -127,8 +122,7 @@ def _fitted(signal: Signal, parameters: GpsParameters, given: frozenset[str]) ->
         for candidate in [_with(parameters, given, choice) for choice in choices]:
             if (left := _error_power(samples, candidate)) < power:
                 parameters, power = candidate, left
-    noise = power * parameters.noise_variance / parameters.whitened_variance
-    return _with(parameters, given, {"noise_variance": noise})
+    return _with(parameters, given, {"noise_variance": power})
 
 
 def _error_power(samples: np.ndarray, parameters: GpsParameters) -> float:
