@@ -12,6 +12,7 @@ _EXPORTS = {
     "list_boards": "hil.listing",
     "list_trackers": "hil.listing",
     "load_tracker": "hil.catalogue",
+    "reproduce": "hil.reproduction",
 }
 
 __all__ = sorted(_EXPORTS)

@@ -3,4 +3,5 @@
 # Command -> module, in the order of `bittrue --help`.
 COMMANDS = {
     "list": "listing",
+    "reproduce": "reproduce",
 }
