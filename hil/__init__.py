@@ -9,6 +9,7 @@ _EXPORTS = {
     "Job": "hil.job",
     "Listener": "hil.listener",
     "UsageError": "hil.errors",
+    "info": "hil.recordings",
     "list_boards": "hil.listing",
     "list_trackers": "hil.listing",
     "load_tracker": "hil.catalogue",

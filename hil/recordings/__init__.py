@@ -2,6 +2,6 @@
 
 from hil.recordings.options import InputOptions
 from hil.recordings.recording import Recording, open_recording
-from hil.recordings.summary import describe
+from hil.recordings.summary import info
 
-__all__ = ["InputOptions", "Recording", "describe", "open_recording"]
+__all__ = ["InputOptions", "Recording", "info", "open_recording"]

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from hil.recordings.source import Frames, Warnings
+from hil.recordings.source import LARGEST_VALUE, Frames, Warnings
 from reference.signals import Signal, SignalError, excerpts
 
 _CLIPPED_SHARE = 1e-3
 _FEWEST_CLIPPED = 8
-_LARGEST_VALUE = 1e75  # the power of a squared signal must still be finite
 
 
 class CheckedSignal(Signal):
@@ -33,8 +32,8 @@ class CheckedSignal(Signal):
     def _check(self, samples: np.ndarray, first: int) -> None:
         parts = samples.view(float)
         lowest, highest = parts.min(), parts.max()
-        if not -_LARGEST_VALUE < lowest <= highest < _LARGEST_VALUE:
-            part = int(np.argmin(np.abs(parts) < _LARGEST_VALUE))
+        if not -LARGEST_VALUE < lowest <= highest < LARGEST_VALUE:
+            part = int(np.argmin(np.abs(parts) < LARGEST_VALUE))
             found = "NaN" if np.isnan(parts[part]) else f"{parts[part]:g}"
             raise SignalError(
                 f"Sample {first + part * len(samples) // len(parts)} of {self._name} is {found}. "

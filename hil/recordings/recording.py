@@ -101,6 +101,10 @@ def apply_options(
 
 def _as_capture(log: Log, name: str) -> tuple[Capture, float]:
     """A waveform that was saved as text, and the time of its first sample."""
+    if log.rows is not None:
+        raise SignalError(
+            f"{name} has rows without a number, and this tracker needs every sample. Mend them."
+        )
     if log.times is None or len(log.times) < 2:
         return Capture("text", [ArrayFrames(log.values)]), 0.0
     step = (log.times[-1] - log.times[0]) / (len(log.times) - 1)
@@ -116,7 +120,8 @@ def _from_log(log: Log, name: str, options: InputOptions, warnings: Warnings) ->
     if np.iscomplexobj(log.values):
         raise SignalError(f"{name} holds I and Q, and this tracker takes real values. Give --column.")
     values, is_timed = log.values, log.times is not None or options.rate is not None
-    times = log.times if log.times is not None else np.arange(len(values)) / (options.rate or 1)
+    rows = np.arange(len(values)) if log.rows is None else log.rows
+    times = log.times if log.times is not None else rows / (options.rate or 1)
     steps = np.diff(times)
     if options.phase:
         if len(values) < 2:

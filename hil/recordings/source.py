@@ -7,6 +7,8 @@ import numpy as np
 
 from reference.signals import Signal
 
+LARGEST_VALUE = 1e75  # the power of a squared signal must still be finite
+
 
 class Warnings(list[str]):
     """Sentences for the user, each given once."""
@@ -59,6 +61,7 @@ class Log:
 
     values: np.ndarray
     times: np.ndarray | None = None  # strictly increasing, in the file's own unit
+    rows: np.ndarray | None = None  # without times: each reading's row, where some rows had none
     details: dict[str, str | float] = field(default_factory=dict)
 
 

@@ -15,13 +15,13 @@ from reference.signals import Signal, excerpts
 _SPECTRUM_BINS = 4096
 
 
-def describe(path: str | os.PathLike[str], options: InputOptions | None = None) -> dict[str, Any]:
-    """Facts about a file, as plain JSON values.
+def info(path: str | os.PathLike[str], **input_options: Any) -> dict[str, Any]:
+    """Facts about a file, as plain JSON values. `input_options` are the keywords of `InputOptions`.
 
     `samples` and `rate` are the file's own, and the figures after `selected_samples` are of the part that
     the options select. `rate` is None when unknown; a log's is its usual readings per unit of its time.
     """
-    path, options, warnings = Path(path), options or InputOptions(), Warnings()
+    path, options, warnings = Path(path), InputOptions(**input_options), Warnings()
     source = read_file(path, options, warnings)
     as_radio = bool(options.shift or options.square or options.conjugate)
     if isinstance(source, Log):

@@ -1,12 +1,13 @@
 """WAV and other sound files.
 
-libsndfile decodes them. It stops at the first `data` chunk and says nothing of a truncated file, so the
-chunks are walked here too, and the samples of a file that it would cut short are read directly.
+libsndfile decodes them. It refuses a file of many `data` chunks or stops at the first, and says nothing of a
+truncated file, so the chunks are walked here too, and the samples of such a file are read directly.
 """
 
+import io
 import re
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import Any, BinaryIO, Literal
 
 import numpy as np
 import soundfile
@@ -18,6 +19,7 @@ from reference.signals import SignalError
 _BYTE_ORDERS: dict[bytes, Literal["little", "big"]] = {b"RIFF": "little", b"RF64": "little", b"RIFX": "big"}
 _CHUNK_NAME = re.compile(rb"[A-Za-z0-9_][A-Za-z0-9_ -]{3}")
 _UNKNOWN_SIZE = 0xFFFFFFFF
+_LONGEST_FORMAT = 1024
 _COMPONENTS = {
     "PCM_U8": ("u", 1),
     "PCM_S8": ("i", 1),
@@ -49,16 +51,15 @@ class _SoundFrames(Frames):
 def read_sound(path: Path, name: str, column: str | int | None, warnings: Warnings) -> Capture:
     """A sound file; two channels will be taken as I and Q."""
     with open(path, "rb") as file:
+        byte_order = _BYTE_ORDERS.get(file.read(4))
+        extents = _data_extents(file, byte_order, name, warnings) if byte_order else []
         try:
-            header = soundfile.info(file)
+            header = _header(file, byte_order if extents else None)
         except soundfile.LibsndfileError as error:
             raise SignalError(
                 f"{name} is truncated or is no sound file ({error.error_string.rstrip('.')}). "
                 "If it holds raw samples, name their type with --format."
             ) from error
-        file.seek(0)
-        byte_order = _BYTE_ORDERS.get(file.read(4))
-        extents = _data_extents(file, byte_order, name, warnings) if byte_order else []
     encoding = _encoding(header.subtype, ">" if byte_order == "big" else "<")
     frames: Frames = _SoundFrames(path, name, header.frames, header.channels, encoding)
     if encoding and extents:
@@ -69,6 +70,23 @@ def read_sound(path: Path, name: str, column: str | int | None, warnings: Warnin
     elif len(extents) > 1:
         raise SignalError(f"{name} has several chunks of {header.subtype_info} data. Convert it to PCM.")
     return Capture(f"{header.format}, {header.subtype_info}", [frames], header.samplerate, channel=column)
+
+
+def _header(file: BinaryIO, byte_order: Literal["little", "big"] | None) -> Any:
+    """libsndfile's view of the file or, where other chunks confuse it, of the `fmt ` chunk alone."""
+    file.seek(0)
+    try:
+        return soundfile.info(file)
+    except soundfile.LibsndfileError:
+        if byte_order is None:
+            raise
+    position = 12
+    while (chunk := _chunk_at(file, position, byte_order)) is not None and chunk[0] != b"fmt ":
+        position += 8 + chunk[1] + chunk[1] % 2
+    file.seek(position)
+    body = b"WAVE" + file.read(8 + min(chunk[1] if chunk else 0, _LONGEST_FORMAT)) + b"data" + bytes(4)
+    magic = b"RIFX" if byte_order == "big" else b"RIFF"
+    return soundfile.info(io.BytesIO(magic + len(body).to_bytes(4, byte_order) + body))
 
 
 def _encoding(subtype: str, byte_order: str) -> Encoding | None:

@@ -3,5 +3,6 @@
 # Command -> module, in the order of `bittrue --help`.
 COMMANDS = {
     "list": "listing",
+    "info": "info",
     "reproduce": "reproduce",
 }

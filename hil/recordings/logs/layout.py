@@ -1,0 +1,190 @@
+"""Finds the table in a log's first lines: its separator, its header and where its rows begin."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from hil.recordings.logs import numerals
+from hil.recordings.logs.stamps import STAMP, stamp_parts
+from hil.recordings.source import Warnings
+from reference.signals import SignalError
+
+SPACES, NO_SEPARATOR = " ", ""
+_SEPARATORS = (";", "\t", "|", ",", SPACES, NO_SEPARATOR)  # the first of equally good ones wins
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|!|```|;)[#%/!;]*")
+_TRAILING_COMMENT = re.compile(r"\s(?:#(?!N/A|[A-Z/0]+[!?])|%\s|//).*")
+_TOKEN = re.compile(rf'"[^"]*"|\[?{STAMP}\]?(?!\S)|\S*\d +{numerals.UNIT}(?!\S)|\S+')
+_NAME = re.compile(r'"[^"]*"|\S+(?: +[(\[][^)\]]*[)\]])?')
+_SURVEYED_ROWS = 200
+_MOST_HEADER_ROWS = 3
+_WIDEST_SURVEYED = 2000  # characters of a line
+
+# What the cells of a row hold: (position, "number" | "date" | "clock" | "stamp") for those that are not text.
+Kinds = tuple[tuple[int, str], ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    kinds: dict[int, str]
+    start: int  # index of the line with the first row
+    headers: list[list[str]]  # rows of names, the nearest to the data last
+    rows: list[list[str]]  # some whole rows, to judge the columns by
+
+    @property
+    def width(self) -> int:
+        """How many cells a row has, up to its last number."""
+        return max(self.kinds) + 1
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line. A comment and an empty row have none."""
+    if _COMMENT.match(line) and not (separator == ";" and re.match(r"\s*;+\s*[-+\"\d]", line)):
+        return []
+    line = _TRAILING_COMMENT.sub("", line)
+    if separator == SPACES:
+        cells = _TOKEN.findall(line)
+    elif separator == NO_SEPARATOR:
+        cells = [line]
+    elif '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    cells = [cell.strip().strip("\"'").strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _kind(cell: str) -> str | None:
+    if numerals.marks_of(cell):
+        return "number"
+    if parts := stamp_parts(cell):
+        return "clock" if not parts[0] else "stamp" if parts[1] else "date"
+    return None
+
+
+def _kinds(cells: list[str]) -> Kinds:
+    return tuple((position, kind) for position, cell in enumerate(cells) if (kind := _kind(cell)))
+
+
+def _explained(lines: list[str], separator: str) -> int:
+    """How many digits of `lines` stand in a number or a stamp when they are cut at `separator`."""
+    cells = (cell for line in lines for cell in split(line, separator))
+    return sum(sum(map(str.isdigit, cell)) for cell in cells if _kind(cell))
+
+
+def find_layout(lines: list[str], name: str, mark: str | None, warnings: Warnings) -> Layout:
+    """The table among the first `lines` of a file. `mark` is the decimal mark, where the user gave it."""
+    filled = [index for index, line in enumerate(lines) if re.search(r"\d", line) and split(line, ";")]
+    # Titles stand above the table, so the last lines are the likeliest to be rows.
+    surveyed = filled[-_SURVEYED_ROWS:]
+    sample = [lines[index][:_WIDEST_SURVEYED] for index in surveyed]
+    scores = {separator: _explained(sample, separator) for separator in _SEPARATORS}
+    separator = max(
+        (
+            each
+            for each in _SEPARATORS
+            if each in (SPACES, NO_SEPARATOR) or any(each in row for row in sample)
+        ),
+        key=scores.__getitem__,
+    )
+    layout = _table(lines, surveyed, separator, name)
+    if separator in (",", SPACES) and len(layout.kinds) > 1:
+        whole = [lines[index].strip() for index in surveyed if index >= layout.start]
+        is_possible = sum(bool(numerals.marks_of(line)) for line in whole) >= 0.9 * len(whole)
+        if is_possible and _is_one_number(layout, lines, name, mark, warnings):
+            return _table(lines, surveyed, NO_SEPARATOR, name)
+    return layout
+
+
+def _table(lines: list[str], surveyed: list[int], separator: str, name: str) -> Layout:
+    rows = [split(lines[index], separator) for index in surveyed]
+    found = [_kinds(cells) for cells in rows]
+    counts = Counter(kinds for kinds in reversed(found) if any(kind == "number" for _, kind in kinds))
+    if not counts:
+        example = f", such as line {surveyed[-1] + 1}: {lines[surveyed[-1]][:60]!r}" if surveyed else ""
+        raise SignalError(
+            f"{name} has no rows of numbers{example and ', only text' + example}. "
+            "A log has one reading a line, alone or after its time."
+        )
+    usual = max(counts, key=lambda kinds: counts[kinds] * len(kinds))
+    positions = [position for position, _ in usual]
+
+    def is_row(cells: list[str]) -> bool:
+        return all(position < len(cells) and _kind(cells[position]) for position in positions)
+
+    start = next(index for index, line in enumerate(lines) if is_row(split(line, separator)))
+    for index in range(start - 1, -1, -1):
+        if cells := split(lines[index], separator):
+            if not _is_damaged_row(cells, positions):
+                break
+            start = index
+    whole = [cells for cells in rows if is_row(cells)]
+    width = min(map(len, whole))
+    return Layout(separator, dict(usual), start, _headers(lines[:start], separator, width), whole)
+
+
+def _is_damaged_row(cells: list[str], positions: list[int]) -> bool:
+    """Whether a line above the first whole row belongs to the table, and so must not pass for a title."""
+    held = [cells[position] if position < len(cells) else "" for position in positions]
+    if len(cells) > positions[-1] + 1 or all(set(cell) <= set("-") for cell in held):
+        return False
+    if len(cells) == 1 < len(positions):
+        return _kind(cells[0]) == "number"
+    is_dirty = [not (_kind(cell) or numerals.is_missing(cell)) for cell in held]
+    return not any(is_dirty) or (bool(_kind(held[0])) and bool(re.search(r"\d\.\d", held[-1])))
+
+
+def _headers(above: list[str], separator: str, width: int) -> list[list[str]]:
+    filled = [line for line in above if re.search(r"[^\W\d]", line)]
+    plain = [line for line in filled if not _COMMENT.match(line)]
+    # numpy and gnuplot keep the names in a comment.
+    comments = [_COMMENT.sub("", line, count=1) for line in filled[-1:] if _COMMENT.match(line)]
+    for candidates in (plain[-_MOST_HEADER_ROWS:], comments):
+        rows = [_names(line, separator, width) for line in candidates]
+        named = [row for row in rows if len(row) >= width and not any(map(_kind, row))]
+        if named:
+            return named
+    return []
+
+
+def _names(line: str, separator: str, width: int) -> list[str]:
+    if separator != SPACES:
+        return split(line, separator)
+    for names in (re.split(r"\t|  +", line.strip()), _NAME.findall(line), line.split(",")):
+        if len(names) == width:
+            return [name.strip(' "') for name in names]
+    return []
+
+
+def _is_one_number(layout: Layout, lines: list[str], name: str, mark: str | None, warnings: Warnings) -> bool:
+    """Decide between two cells and one number, for rows such as `12,5` and `10 000 000.5`."""
+    has_padding = any(re.match(r"0\d", cell) for cells in layout.rows for cell in cells[1:])
+    firsts = [numerals.Style(".").parse(cells[0]) or 0.0 for cells in layout.rows]
+    steps = {later - earlier for earlier, later in zip(firsts, firsts[1:], strict=False)}
+    is_rising = min(steps, default=1) > 0
+    if layout.separator == SPACES:
+        return has_padding and not is_rising
+    if mark == "," or any("." in cell for cells in layout.rows for cell in cells[:1]):
+        return True
+    if layout.headers:
+        return False
+    if any("." in cell for cells in layout.rows for cell in cells) or layout.width > 2:
+        return not is_rising and (has_padding or layout.width > 2 or len(set(firsts)) == 1)
+    if mark == ".":
+        return False
+    if not is_rising and not has_padding:
+        warnings.add(
+            f"The commas in {name} are read as decimal commas. If they separate two columns, "
+            "give --format log:decimal-point."
+        )
+    if has_padding or not is_rising:
+        return True
+    if len(steps) == 1 and len(firsts) > 4:
+        return False
+    raise SignalError(
+        f"Line {layout.start + 1} of {name}, {lines[layout.start].strip()!r}, may be two columns or one "
+        "number with a decimal comma. Give --format log:decimal-point or --format log:decimal-comma."
+    )
