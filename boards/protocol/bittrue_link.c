@@ -53,6 +53,7 @@ enum {
     INIT = 0x03,
     STEP = 0x04,
     STATE = 0x05,
+    LOAD = 0x06,
     FROM_BOARD = 0x80, /* a reply's kind is its request's with this bit set */
     ECHO = 0xF0,
     DAMAGED = 0xF1,
@@ -184,18 +185,19 @@ static uint8_t *serve_open(uint8_t *out)
     return out;
 }
 
-static uint8_t *serve_params(uint8_t *body, size_t length, uint8_t *out)
+/* Overwrites part of a record of `total` packed bytes. */
+static uint8_t *serve_write(void (*visit)(bt_app_visitor), uint32_t total, uint8_t *body, size_t length,
+                            uint8_t *out)
 {
     if (length < OFFSET_BYTES) {
         return NULL;
     }
     const uint32_t offset = bt_get(body, OFFSET_BYTES);
     const size_t count = length - OFFSET_BYTES;
-    if (!lies_within(offset, (uint32_t)count, BT_APP_PARAMS_BYTES)) {
+    if (!lies_within(offset, (uint32_t)count, total)) {
         return NULL;
     }
-    initialised = 0u;
-    copy(bt_app_visit_params, unpack_field, body + OFFSET_BYTES, offset, count);
+    copy(visit, unpack_field, body + OFFSET_BYTES, offset, count);
     return out;
 }
 
@@ -271,13 +273,16 @@ static uint8_t *serve(uint8_t kind, uint8_t *body, size_t length, uint8_t *out)
     case OPEN:
         return serve_open(out);
     case PARAMS:
-        return serve_params(body, length, out);
+        initialised = 0u;
+        return serve_write(bt_app_visit_params, BT_APP_PARAMS_BYTES, body, length, out);
     case INIT:
         return serve_init(out);
     case STEP:
         return serve_step(body, length, out);
     case STATE:
         return serve_state(body, length, out);
+    case LOAD:
+        return serve_write(bt_app_visit_state, BT_APP_STATE_BYTES, body, length, out);
     default:
         return NULL;
     }

@@ -14,7 +14,7 @@ _BATCH_SECONDS = 0.5
 # A board that takes longer than this over a sample can afford a keep-alive after each.
 _SLOW_SAMPLE_SECONDS = 0.02
 # A fast one sends two bytes of keep-alive for this much payload, in case it turns slow without warning.
-_KEEP_ALIVE_PAYLOAD = 48
+_KEEP_ALIVE_PAYLOAD = 32
 
 
 def largest_body(hello: Hello, requests: int = 1) -> int:

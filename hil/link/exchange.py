@@ -14,7 +14,16 @@ from dataclasses import dataclass
 
 from hil.link import framing
 from hil.link.errors import BoardCrashed, BoardReset, LinkError, PortLost
-from hil.link.messages import FROM_BOARD, HEADER, SEQUENCE_NUMBERS, SMALLEST_BUFFER, Kind, broken_protocol
+from hil.link.messages import (
+    FROM_BOARD,
+    HEADER,
+    SEQUENCE_NUMBERS,
+    SMALLEST_BUFFER,
+    Hello,
+    Kind,
+    broken_protocol,
+    parse_hello,
+)
 from hil.link.port import Port
 from hil.link.watchdog import Watchdog
 
@@ -63,8 +72,7 @@ class _Probe:
 class Exchange:
     def __init__(self, port: Port, watchdog: Watchdog, failure: Callable[[], str | None]) -> None:
         self.statistics = Statistics()
-        self.window = 1
-        self.buffer_bytes = SMALLEST_BUFFER
+        self._buffer_bytes = SMALLEST_BUFFER
         self._port = port
         self._watchdog = watchdog
         self._failure = failure
@@ -83,8 +91,15 @@ class Exchange:
     def pending(self) -> int:
         return len(self._requests)
 
+    def greet(self) -> Hello:
+        """Opens the run. Until the board has told its buffer's size, the smallest is assumed."""
+        self.submit(Kind.OPEN)
+        hello = parse_hello(self.next_reply())
+        self._buffer_bytes = hello.buffer_bytes
+        return hello
+
     def submit(self, kind: Kind, body: bytes = b"", keep_alives: int = 0) -> None:
-        """Queues a request. The caller keeps `pending` within `window`."""
+        """Queues a request. The caller keeps `pending` within the board's window."""
         frame = framing.encode(HEADER.pack(kind, self._run, self._next_sequence) + body)
         self._requests.append(_Request(kind, self._next_sequence, frame, keep_alives))
         self._next_sequence = (self._next_sequence + 1) % SEQUENCE_NUMBERS
@@ -135,14 +150,14 @@ class Exchange:
                 return  # anything later would be turned down as well
             if request.in_flight or request.reply is not None:
                 continue
-            if self._flight_bytes + len(request.frame) > self.buffer_bytes - PROBE_RESERVE:
+            if self._flight_bytes + len(request.frame) > self._buffer_bytes - PROBE_RESERVE:
                 return
             self.statistics.retries += request.sent
             request.sent = request.in_flight = True
             self._send(request, request.frame)
 
     def _send_probe(self) -> bool:
-        if self._flight_bytes + framing.PROBE_BYTES > self.buffer_bytes:
+        if self._flight_bytes + framing.PROBE_BYTES > self._buffer_bytes:
             return False
         self._next_tag = (self._next_tag + 1) % 256
         self._send(_Probe(self._next_tag), framing.encode_probe(self._next_tag))
@@ -162,7 +177,7 @@ class Exchange:
     def _probe_delay(self) -> float:
         """Doubles with each probe unanswered, until the last that fit must last out the timeout."""
         unanswered = sum(isinstance(sent, _Probe) for sent in self._flight)
-        room = (self.buffer_bytes - self._flight_bytes) // framing.PROBE_BYTES
+        room = (self._buffer_bytes - self._flight_bytes) // framing.PROBE_BYTES
         left = self._watchdog.seconds_left + self._watchdog.now - self._quiet_since
         longest = max(self._watchdog.timeout / 20, left / (room + 1))
         if 0 < room <= 3:

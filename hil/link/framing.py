@@ -7,6 +7,7 @@ from cobs import cobs
 
 CRC_BYTES = 4
 PROBE_BYTES = 4
+USB_PACKET_BYTES = 64
 KEEP_ALIVE = b"\x01"  # an empty frame
 # Twice the longest frame that firmware can be built to send.
 LONGEST_FRAME = 8192
@@ -21,7 +22,9 @@ class Noise:
 
 def encode(message: bytes) -> bytes:
     checked = message + zlib.crc32(message).to_bytes(CRC_BYTES, "little")
-    return b"\0" + cobs.encode(checked) + b"\0"
+    frame = b"\0" + cobs.encode(checked) + b"\0"
+    # A USB serial device may hold a transfer of whole packets until a short one follows.
+    return frame if len(frame) % USB_PACKET_BYTES else frame + b"\0"
 
 
 def encode_probe(tag: int) -> bytes:
@@ -32,7 +35,7 @@ def encode_probe(tag: int) -> bytes:
 def frame_bytes(message_bytes: int) -> int:
     """The most that a message of this length takes on the line."""
     checked = message_bytes + CRC_BYTES
-    return checked + checked // 254 + 3
+    return checked + checked // 254 + 4
 
 
 class Decoder:

@@ -25,6 +25,7 @@ class Kind(IntEnum):
     INIT = 0x03
     STEP = 0x04
     STATE = 0x05
+    LOAD = 0x06
     ECHO = 0xF0
     DAMAGED = 0xF1
     GAP = 0xF2

@@ -39,9 +39,7 @@ def connect(
         # An emulator of ours may still be starting, on a busy machine.
         watchdog = Watchdog(port, baud, timeout if failure else timeout * _GREETING_SHARE)
         exchange = Exchange(opened, watchdog, failure or (lambda: None))
-        exchange.submit(Kind.OPEN)
-        hello = messages.parse_hello(exchange.next_reply())
-        exchange.window, exchange.buffer_bytes = hello.window, hello.buffer_bytes
+        hello = exchange.greet()
         watchdog.timeout = timeout
         yield Link(port, hello, exchange)
 
@@ -87,22 +85,20 @@ class Link:
                 f"not {build_hash.hex()}): its sizes, formats or source differ. {remedy}"
             )
 
-    def start(self, coefficients: bytes) -> None:
-        """Begins a run: sends the packed parameters and initialises the tracker."""
-        if len(coefficients) != self.hello.params_bytes:
-            raise WrongImage(
-                f"The board on {self.port} takes {self.hello.params_bytes} bytes of parameters, not "
-                f"{len(coefficients)}. Flash the matching image with `bittrue flash`."
-            )
-        size = min(self.hello.request_payload, largest_body(self.hello) - messages.OFFSET.size)
-        pieces = (
-            messages.OFFSET.pack(offset) + coefficients[offset : offset + size]
-            for offset in range(0, len(coefficients), size)
-        )
+    def start(self, coefficients: bytes, state: bytes | None = None) -> None:
+        """Begins a run: sends the packed parameters and initialises the tracker.
+
+        `state`, packed, then replaces the initial state, so that a run can begin in the middle of another.
+        """
+        self._check_size("parameters", coefficients, self.hello.params_bytes)
+        if state is not None:
+            self._check_size("state", state, self.hello.state_bytes)
+        self._started = False
         with self._turn():
             self._answered = 0
-            self._ask(Kind.PARAMS, pieces)
+            self._ask(Kind.PARAMS, self._pieces(coefficients))
             self._ask(Kind.INIT, [b""])
+            self._ask(Kind.LOAD, self._pieces(state or b""))
         self._started = True
 
     def stream(self, chunks: Iterable[bytes], batch: int | None = None) -> Iterator[Reply]:
@@ -135,6 +131,18 @@ class Link:
             if len(state) != total:
                 raise messages.broken_protocol(f"it sent {len(state)} bytes of a state of {total}")
         return state
+
+    def _check_size(self, what: str, packed: bytes, size: int) -> None:
+        if len(packed) != size:
+            raise WrongImage(
+                f"The board on {self.port} takes {size} bytes of {what}, not {len(packed)}. "
+                "Flash the matching image with `bittrue flash`."
+            )
+
+    def _pieces(self, packed: bytes) -> Iterator[bytes]:
+        size = min(self.hello.request_payload, largest_body(self.hello) - messages.OFFSET.size)
+        for offset in range(0, len(packed), size):
+            yield messages.OFFSET.pack(offset) + packed[offset : offset + size]
 
     @contextmanager
     def _turn(self) -> Iterator[int]:
