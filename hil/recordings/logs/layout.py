@@ -132,9 +132,9 @@ def _is_damaged_row(cells: list[str], positions: list[int]) -> bool:
     if len(cells) > positions[-1] + 1 or all(set(cell) <= set("-") for cell in held):
         return False
     if len(cells) == 1 < len(positions):
-        return _kind(cells[0]) == "number"
-    is_dirty = [not (_kind(cell) or numerals.is_missing(cell)) for cell in held]
-    return not any(is_dirty) or (bool(_kind(held[0])) and bool(re.search(r"\d\.\d", held[-1])))
+        return _kind(cells[0]) in ("number", "stamp")
+    dirty = [cell for cell in held if not (_kind(cell) or numerals.is_missing(cell))]
+    return not dirty or (len(dirty) < len(held) and all(re.search(r"\d\.\d", cell) for cell in dirty))
 
 
 def _headers(above: list[str], separator: str, width: int) -> list[list[str]]:
@@ -169,21 +169,23 @@ def _is_one_number(layout: Layout, lines: list[str], name: str, mark: str | None
         return has_padding and not is_rising
     if mark == "," or any("." in cell for cells in layout.rows for cell in cells[:1]):
         return True
-    if layout.headers:
-        return False
-    if any("." in cell for cells in layout.rows for cell in cells) or layout.width > 2:
-        return not is_rising and (has_padding or layout.width > 2 or len(set(firsts)) == 1)
+    above = [cells for line in lines[: layout.start] if (cells := split(line, ","))]
+    names = len(above[-1]) if above else len(layout.headers[-1]) if layout.headers else 0
+    if layout.width > 2 or any("." in cell for cells in layout.rows for cell in cells):
+        # Thousands commas, as in 10,000,000.5.
+        return names < layout.width and not is_rising and (has_padding or names == 1)
     if mark == ".":
         return False
-    if not is_rising and not has_padding:
+    if has_padding or (names == 1 and not is_rising):
+        return True
+    if is_rising and (names > 1 or (len(steps) == 1 and len(firsts) > 4)):
+        return False
+    if not is_rising and not names:
         warnings.add(
             f"The commas in {name} are read as decimal commas. If they separate two columns, "
             "give --format log:decimal-point."
         )
-    if has_padding or not is_rising:
         return True
-    if len(steps) == 1 and len(firsts) > 4:
-        return False
     raise SignalError(
         f"Line {layout.start + 1} of {name}, {lines[layout.start].strip()!r}, may be two columns or one "
         "number with a decimal comma. Give --format log:decimal-point or --format log:decimal-comma."
