@@ -5,15 +5,23 @@ from typing import Any
 
 # Name -> module. Nothing is imported until it is used, so that `bittrue --help` and pytest start quickly.
 _EXPORTS = {
+    "Bench": "hil.bench",
     "Config": "hil.config",
     "Job": "hil.job",
     "Listener": "hil.listener",
+    "Track": "hil.tracking",
     "UsageError": "hil.errors",
+    "Verification": "hil.verification",
+    "acquire": "hil.acquisition",
+    "emulate": "hil.bench",
+    "generate": "hil.generation",
     "info": "hil.recordings",
     "list_boards": "hil.listing",
     "list_trackers": "hil.listing",
     "load_tracker": "hil.catalogue",
     "reproduce": "hil.reproduction",
+    "track": "hil.tracking",
+    "verify": "hil.verification",
 }
 
 __all__ = sorted(_EXPORTS)

@@ -7,7 +7,8 @@ import numbers
 import os
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
 
 # A scenario is simulated in memory, unlike a recording, which streams.
 MOST_SIMULATED_SAMPLES = 30_000_000
+
+# A tracker or its name stands for that tracker's default job.
+JobLike: TypeAlias = "Job | PathName | fixedpoint.Tracker"
 
 
 class Job:
@@ -68,9 +72,15 @@ class Job:
         self.parameters = self.twin.defaults.updated({**self.config.parameters, **self._changes})
 
     @classmethod
-    def of(cls, job: Job | PathName | fixedpoint.Tracker) -> Job:
+    def of(cls, job: JobLike) -> Job:
         """`job`, or a tracker's default job."""
         return job if isinstance(job, Job) else cls(job)
+
+    @property
+    def title(self) -> str:
+        """The tracker and its signal, in words."""
+        signal = "its simulated scenario" if self.file is None else Path(self.file).name
+        return f"{self.tracker.name} on {signal}"
 
     @cached_property
     def recording(self) -> Recording | None:
@@ -138,6 +148,13 @@ class Job:
         if text not in self.warnings:
             self.warnings.append(text)
             self.listener.warn(text)
+
+    def warn_of_clipping(self, count: int) -> None:
+        """Say so if `count` input values did not fit the fixed-point form's input format."""
+        if count:
+            self.warn(
+                f"{count:,} input values were too large for the input format, and clipped. Lower --gain."
+            )
 
     def pass_on_warnings(self) -> None:
         """Take over what the recording's reader has found so far."""

@@ -15,6 +15,7 @@ from hil.errors import UsageError
 PathName = str | os.PathLike[str]
 
 JSON_VERSION = 1
+STANDARD_OUTPUT = Path("/dev/stdout")
 
 
 def check_outputs(outputs: Iterable[PathName | None], inputs: Iterable[PathName | None] = ()) -> None:
@@ -62,8 +63,13 @@ def write_text(path: PathName, text: str) -> None:
 
 
 def write_json(path: PathName, report: Mapping[str, Any]) -> None:
-    """Replace `path` with `report` and the version of its format. NaN and infinity become null."""
-    write_text(path, json.dumps(_plain({"format_version": JSON_VERSION, **report}), indent=2) + "\n")
+    """Replace `path` with `json_text(report)`."""
+    write_text(path, json_text(report))
+
+
+def json_text(report: Mapping[str, Any]) -> str:
+    """`report` and the version of its format. NaN and infinity become null."""
+    return json.dumps(_plain({"format_version": JSON_VERSION, **report}), indent=2) + "\n"
 
 
 def _plain(value: Any) -> Any:
@@ -80,4 +86,4 @@ def _plain(value: Any) -> Any:
 
 def _is_device(path: Path) -> bool:
     """A pipe or device is written to, never replaced; /dev/stdout counts even when it leads to a file."""
-    return path == Path("/dev/stdout") or (path.exists() and not path.is_file())
+    return path == STANDARD_OUTPUT or (path.exists() and not path.is_file())

@@ -73,6 +73,11 @@ class Trial:
         """The fixed-point form, with this signal's estimates in its coefficients."""
         return self.tracker.configure(self.prepared.parameters, self.seed, self.overrides)
 
+    @property
+    def source_length(self) -> int:
+        """How many samples of `source` the run covers."""
+        return max(1, round(self.source.length * self.length / self.prepared.signal.length))
+
     def chunks(self, size: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
         """What the filter is fed, in order."""
         for start in range(0, self.length, size):
@@ -90,21 +95,33 @@ class Trial:
         parts = [running(samples) for samples in self.chunks()]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    def refer(self, first: int, rows: Columns) -> Columns:
-        """`time` and the outputs in the original file's terms, for the reported ones of `rows`.
+    def refer(self, first: int, rows: Columns) -> tuple[np.ndarray, Columns]:
+        """The reported ones of `rows`, which came from the samples that start at index `first`.
 
-        `rows` came from the samples that start at index `first`.
+        Gives their samples' indices, and `time`, `trial` and the outputs in the original file's terms.
         """
-        indices = reported(rows)
-        kept = {name: values[indices] for name, values in rows.items()}
-        return {"time": self.time(first + indices, kept)} | {
-            column.name: self.restore(column, kept[column.name]) for column in self.twin.columns
+        kept = reported(rows)
+        indices, rows = first + kept, {name: values[kept] for name, values in rows.items()}
+        return indices, {
+            "time": self.time(indices, rows),
+            "trial": np.full(len(indices), float(self.index)),
+            **{column.name: self.restore(column, rows[column.name]) for column in self.twin.columns},
         }
 
     def time(self, indices: np.ndarray, rows: Columns) -> np.ndarray:
         """The moments in the original file that `rows`, made from the samples `indices`, describe."""
         locate = self.prepared.locate
         return self.units.time(locate(indices, rows) if locate and len(indices) else indices.astype(float))
+
+    def input_time(self, indices: np.ndarray) -> np.ndarray:
+        """Near enough for a plot, when in the original file the samples `indices` came."""
+        return self.units.time(indices * (self.source.length / self.prepared.signal.length))
+
+    def frequency_scale(self) -> float:
+        """A small change of frequency in the original file, for each cycle a sample of the filter's."""
+        step = 1e-6
+        near = self.restore(Column("", "frequency"), np.array([-step, 0.0, step]))
+        return float(np.abs(np.diff(near)).min() / step)  # the band may wrap on one side
 
     def restore(self, column: Column, values: np.ndarray) -> np.ndarray:
         """`values` of one output with gain, offset and the input options undone."""

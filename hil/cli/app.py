@@ -2,6 +2,7 @@
 
 import importlib
 import signal
+from types import ModuleType
 from typing import Annotated
 
 import typer
@@ -39,8 +40,18 @@ def _common(
     """
 
 
+def _register(name: str, module: ModuleType) -> None:
+    if not hasattr(module, "SUBCOMMANDS"):
+        app.command(name)(reporting_failures(module.command))
+        return
+    group = typer.Typer(help=module.__doc__, no_args_is_help=True, rich_markup_mode=None)
+    for verb, command in module.SUBCOMMANDS.items():
+        group.command(verb)(reporting_failures(command))
+    app.add_typer(group, name=name)
+
+
 for _name, _module in COMMANDS.items():
-    app.command(_name)(reporting_failures(importlib.import_module(f"hil.cli.commands.{_module}").command))
+    _register(_name, importlib.import_module(f"hil.cli.commands.{_module}"))
 
 
 def main() -> None:

@@ -38,7 +38,7 @@ def reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
             if os.environ.get("BITTRUE_TRACEBACK"):
                 traceback.print_exc()
             status, message = _explain(error)
-            typer.echo(f"Error: {message}", err=True)
+            typer.echo(" ".join(["Error:", message, *getattr(error, "__notes__", ())]), err=True)
             raise typer.Exit(status) from error
 
     return guarded

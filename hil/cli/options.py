@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import hil
+from hil import defaults
 from hil.cli import terminal
 from hil.errors import UsageError
 
@@ -42,6 +43,10 @@ Optimise = Annotated[
     str, option("--optimise", metavar="LEVEL", help="The compiler's -O level: 0, 1, 2, 3, s.")
 ]
 Json = Annotated[Path | None, option("--json", metavar="F", help="Write the result as JSON.")]
+Plot = Annotated[
+    Path | None,
+    option("--plot", metavar="PNG", help="Draw the track over the spectrogram or the raw record."),
+]
 Seed = Annotated[int, option("--seed", metavar="N", help="Seeds the filter and the simulated signal.")]
 
 
@@ -65,9 +70,7 @@ _FILE = inspect.Parameter(
     default=None,
     annotation=Annotated[
         Path | None,
-        typer.Argument(
-            metavar="FILE", help="A recording. Without one, the tracker's scenario is simulated."
-        ),
+        typer.Argument(metavar="FILE", help="A recording. Without one, the tracker's scenario is simulated."),
     ],
 )
 _SETTINGS = [
@@ -98,6 +101,19 @@ _INPUT = [
     _flag("conjugate", "Mirror the spectrum."),
     _value("column", str, "NAME|N", "Which column, channel or variable holds the signal."),
     _flag("phase", "The log holds a clock's time error: differentiate it."),
+]
+
+
+def _typed(name: str, annotation: Any, default: Any = None) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+_BUILD = [
+    _value("board", str, "BOARD", f"A name from `bittrue list`, or a TOML file. [default: {defaults.BOARD}]"),
+    _typed("source", Source),
+    _typed("compiler", Compiler),
+    _typed("optimise", Optimise, defaults.OPTIMISE),
+    _typed("baud", Baud),
 ]
 
 
@@ -155,3 +171,6 @@ with_tracker_job = _gathered("job", [_TRACKER, *_SETTINGS], _job)
 with_input_options = _gathered("input_options", _INPUT, dict)
 # For a command that takes `settings: dict`, the keywords of `Job` other than tracker and file.
 with_settings = _gathered("settings", [*_SETTINGS, *_INPUT], _settings)
+# For a command that takes `bench_options: dict`, the keywords of `Bench`; the second leaves out --port.
+with_bench = _gathered("bench_options", [_BUILD[0], _typed("port", Port), *_BUILD[1:]], dict)
+with_build_options = _gathered("bench_options", _BUILD, dict)

@@ -1,13 +1,16 @@
 """Prints what a command has to say, with a progress bar when a person is watching."""
 
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
 from hil.listener import Listener
+from hil.outputs import STANDARD_OUTPUT
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -19,14 +22,14 @@ class Terminal(Listener):
     def __init__(self) -> None:
         self._bar: Progress | None = None
         self._label = ""
+        self.notes_aside = False
 
     def note(self, text: str) -> None:
         self.clear()
-        typer.echo(text)
+        typer.echo(_printable(text), err=self.notes_aside)
 
     def warn(self, text: str) -> None:
-        self.clear()
-        typer.echo(f"Warning: {text}", err=True)
+        aside(f"Warning: {text}")
 
     def progress(self, label: str, done: int, total: int | None) -> None:
         if not sys.stderr.isatty():
@@ -65,12 +68,37 @@ listener = Terminal()
 say = listener.note
 
 
-def say_table(rows: Sequence[Sequence[object]], indent: str = "") -> None:
-    """Print `rows` in aligned columns."""
+def aside(text: str) -> None:
+    """Print to standard error."""
+    listener.clear()
+    typer.echo(_printable(text), err=True)
+
+
+def make_way_for(*outputs: Path | None) -> None:
+    """If one of `outputs` is standard output, send the notes to standard error instead."""
+    listener.notes_aside = STANDARD_OUTPUT in outputs
+
+
+def say_verdicts(text: str) -> None:
+    """Print `text` with its verdicts in colour, where a terminal shows it."""
+    if not os.environ.get("NO_COLOR"):
+        for word, colour in (("PASSED", "green"), ("FAILED", "red")):
+            text = text.replace(word, typer.style(word, fg=colour, bold=True))
+    say(text)
+
+
+def _printable(text: str) -> str:
+    """A file's name may hold what the terminal's encoding cannot."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, errors="backslashreplace").decode(encoding)
+
+
+def say_table(rows: Sequence[Sequence[object]], indent: str = "", right: bool = False) -> None:
+    """Print `rows` in columns, aligned on the left or the `right`."""
     cells = [[str(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
-        say(indent + "  ".join(map(str.ljust, row, widths)).rstrip())
+        say(indent + "  ".join(map(str.rjust if right else str.ljust, row, widths)).rstrip())
 
 
 @contextmanager
@@ -80,3 +108,4 @@ def session() -> Iterator[None]:
         yield
     finally:
         listener.clear()
+        listener.notes_aside = False

@@ -3,6 +3,11 @@
 # Command -> module, in the order of `bittrue --help`.
 COMMANDS = {
     "list": "listing",
+    "track": "track",
+    "generate": "generate",
+    "verify": "verify",
+    "emulate": "emulate",
+    "acquire": "acquire",
     "info": "info",
     "reproduce": "reproduce",
 }

@@ -1,0 +1,1 @@
+"""Plots, and a verification's summary, HTML page and JUnit file."""

@@ -1,0 +1,82 @@
+"""A verification as one page that needs no other file, no script and no network."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import platform
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import jinja2
+from matplotlib.figure import Figure
+
+from hil.outputs import JSON_VERSION, PathName
+from hil.reports import plots, summary
+from hil.reports.overlay import Overlay
+
+if TYPE_CHECKING:
+    from hil.verification import Verification
+
+_PACKAGES = ("bittrue", "numpy", "scipy", "numba", "ziglang", "unicorn")
+_MOST_SITES = 20
+
+
+def page(result: Verification, overlay: Overlay) -> str:
+    """The text of the page."""
+    job, first = result.job, result.exactness.first
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["figure"] = _figure
+    marked = first.sample if first and first.trial == 0 else None
+    return templates.get_template("report.html.j2").render(
+        version=JSON_VERSION,
+        result=result,
+        job=job,
+        word_for=summary.word_for,
+        exactness=summary.exactness_lines(result),
+        accuracy=summary.accuracy_lines(result),
+        has_truth=job.twin.columns[0].name in overlay.truth,
+        tracks=_embedded(plots.overlay_figure(job, overlay)),
+        errors=_embedded(plots.error_figure(job, overlay, marked)),
+        sites=[entry for entry in result.exactness.saturations_by_site.most_common(_MOST_SITES) if entry[1]],
+        link={name.replace("_", " "): value for name, value in asdict(result.link).items()},
+        parameters=job.first_trial.prepared.parameters.values(),
+        estimates=job.first_trial.prepared.estimates,
+        files={str(path): _digest(path) for path in job.input_files()},
+        config=job.config.text() if job.config.formats or job.config.tables else None,
+        versions={"Python": platform.python_version()} | {name: _version(name) for name in _PACKAGES},
+        date=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+    )
+
+
+def _embedded(figure: Figure) -> str:
+    return "data:image/png;base64," + base64.b64encode(plots.image(figure)).decode()
+
+
+def _figure(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return f"{value:,}" if type(value) is int else str(value)
+
+
+def _digest(path: PathName) -> str:
+    if not Path(path).is_file():
+        return "none"
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "not installed"

@@ -1,0 +1,65 @@
+"""The truth, the float filter and the board on one trial, ready to be drawn together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.accuracy import BoardRun
+from hil.listener import Listener
+from hil.reports.sketch import Sketch
+from hil.trial import Trial
+from reference import Columns
+from reference.twin import reported
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """All in the original file's terms. A column without a truth is not in `truth`."""
+
+    truth: Sketch
+    reference: Sketch
+    board: Sketch
+    difference: Sketch  # board minus float, on the rows that both report
+    reference_error: Sketch  # float minus truth
+    board_error: Sketch
+
+
+def overlay_of(run: BoardRun, listener: Listener) -> Overlay:
+    """Runs the float filter once more beside the board's stored outputs."""
+    trial = run.trial
+    overlay = Overlay(*(Sketch(trial.length) for _ in range(6)))
+    running, first = trial.start("float"), 0
+    for samples, board in run.chunks():
+        reference = running(samples)
+        truth = {
+            name: np.asarray(values[first : first + len(samples)], float)
+            for name, values in (trial.scenario.truth if trial.scenario else {}).items()
+        }
+        overlay.board.add(*trial.refer(first, board))
+        overlay.reference.add(*trial.refer(first, reference))
+        indices, true_rows = trial.refer(first, reference | truth)
+        overlay.truth.add(indices, {name: true_rows[name] for name in true_rows if name in ("time", *truth)})
+        both = np.intersect1d(reported(board), reported(reference))
+        _add_difference(overlay.difference, trial, first, both, board, reference)
+        _add_difference(overlay.reference_error, trial, first, reported(reference), reference, truth)
+        _add_difference(overlay.board_error, trial, first, reported(board), board, truth)
+        first += len(samples)
+        listener.progress("Drawing", first, trial.length)
+    return overlay
+
+
+def _add_difference(
+    sketch: Sketch, trial: Trial, first: int, kept: np.ndarray, rows: Columns, other: Columns
+) -> None:
+    rows = {name: values[kept] for name, values in rows.items()}
+    differences = {"time": trial.time(first + kept, rows)}
+    for column in trial.twin.columns:
+        if column.name in other:
+            values, others = rows[column.name], other[column.name][kept]
+            if column.kind == "frequency":
+                # Only the scale is undone, so that two frequencies either side of the band's edge stay close.
+                differences[column.name] = column.difference(values, others) * trial.frequency_scale()
+            else:
+                nearest = others + column.difference(values, others)
+                differences[column.name] = trial.restore(column, nearest) - trial.restore(column, others)
+    sketch.add(first + kept, differences)

@@ -1,0 +1,172 @@
+"""Figures of a track. They use no global state of matplotlib's, and need no display."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hil.errors import UsageError
+from hil.job import Job
+from hil.outputs import PathName
+from hil.reports.overlay import Overlay
+from hil.reports.sketch import Sketch
+from hil.reports.spectrogram import spectrogram
+from reference import Column
+
+_KINDS = ("png", "svg", "pdf", "jpg", "jpeg")
+_WIDTH_INCHES, _DOTS_AN_INCH = 10, 110
+_RANGE_DB = 60
+# Told apart with any colour vision.
+_TRUTH, _FLOAT, _BOARD, _RAW = "#222222", "#56b4e9", "#d55e00", "#b8b8b8"
+
+
+def image_kind(path: PathName) -> str:
+    """The format that a plot's file name asks for; PNG if it has no extension."""
+    kind = Path(path).suffix.lower().removeprefix(".") or "png"
+    if kind not in _KINDS:
+        raise UsageError(f"Cannot draw a .{kind} file. End the plot's name in .png, .svg, .pdf or .jpg.")
+    return kind
+
+
+def image(figure: Figure, kind: str = "png") -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format=kind, dpi=_DOTS_AN_INCH)
+    return file.getvalue()
+
+
+def track_figure(job: Job, track: Sketch, title: str) -> Figure:
+    """The first trial's track over its spectrogram or raw record, with the other outputs below."""
+    columns = list(job.twin.columns)
+    kind = "level" if job.twin.real_input else "frequency"
+    overlaid = next((column for column in columns if column.kind == kind), None)
+    others = [column for column in columns if column is not overlaid]
+    figure, (top, *panels) = _panels(job, [3.2] + [1.3] * len(others))
+    top.set_title(_text(title + (", trial 0" if job.has_trials else "")))
+    if job.twin.real_input:
+        _draw_record(top, job)
+    else:
+        _draw_spectrogram(top, job)
+    if overlaid is not None:
+        _draw(top, track, overlaid, _BOARD)
+        top.set_ylabel(_label(job, overlaid))
+    for axes, column in zip(panels, others, strict=True):
+        _draw(axes, track, column, _BOARD)
+        axes.set_ylabel(_label(job, column))
+    return figure
+
+
+def overlay_figure(job: Job, overlay: Overlay) -> Figure:
+    """Truth, float and board together, a panel for each output."""
+    columns = job.twin.columns
+    figure, panels = _panels(job, [2.6] + [1.4] * (len(columns) - 1))
+    for axes, column in zip(panels, columns, strict=True):
+        _draw(axes, overlay.reference, column, _FLOAT, "float", width=3.2)
+        _draw(axes, overlay.board, column, _BOARD, "board")
+        _draw(axes, overlay.truth, column, _TRUTH, "truth", width=0.6)
+        axes.set_ylabel(_label(job, column))
+    _legend(panels[0])
+    return figure
+
+
+def error_figure(job: Job, overlay: Overlay, mismatch: int | None) -> Figure:
+    """The first output's error against the truth, and its difference between board and float.
+
+    `mismatch` is a sample to mark.
+    """
+    column = job.twin.columns[0]
+    has_truth = column.name in overlay.board_error
+    figure, panels = _panels(job, [1.9] * (1 + has_truth))
+    if has_truth:
+        _draw(panels[0], overlay.reference_error, column, _FLOAT, "float - truth", width=3.2)
+        _draw(panels[0], overlay.board_error, column, _BOARD, "board - truth")
+    _draw(panels[-1], overlay.difference, column, _TRUTH, "board - float")
+    if mismatch is not None:
+        moment = job.first_trial.input_time(np.array([mismatch]))[0]
+        panels[-1].axvline(moment, color=_BOARD, linestyle="--", label="first mismatch")
+    for axes in panels:
+        axes.set_ylabel(_label(job, column))
+        _legend(axes)
+    return figure
+
+
+def _panels(job: Job, heights: list[float]) -> tuple[Figure, list[Axes]]:
+    figure = Figure((_WIDTH_INCHES, sum(heights) + 0.8), layout="constrained")
+    panels = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
+    for axes in panels:
+        axes.grid(alpha=0.25)
+        axes.margins(x=0)
+    is_log = job.recording is not None and job.recording.is_log
+    panels[-1].set_xlabel("time" if is_log else "time (s)" if _has_rate(job) else "time (samples)")
+    figure.align_ylabels()
+    return figure, panels
+
+
+def _draw(
+    axes: Axes, sketch: Sketch, column: Column, colour: str, label: str = "", width: float = 1.1
+) -> None:
+    if column.name not in sketch:
+        return
+    # A line across a wrap would be a stroke through values that never occurred.
+    style = {"linestyle": "", "marker": ".", "markeredgewidth": 0} if column.period else {}
+    size = width * (4.5 if sketch.is_sparse else 2.5)
+    axes.plot(
+        *sketch.points(column.name), color=colour, label=label, linewidth=width, markersize=size, **style
+    )
+
+
+def _draw_record(axes: Axes, job: Job) -> None:
+    trial, first = job.first_trial, 0
+    length = trial.source_length
+    record = Sketch(length)
+    for samples in trial.source.chunks():
+        indices = np.arange(first, min(first + len(samples), length))
+        values = samples.reshape(len(samples), -1)[: len(indices), 0].real
+        record.add(indices, {"time": trial.units.time(indices.astype(float)), "input": values})
+        if (first := first + len(samples)) >= length:
+            break
+    axes.plot(*record.points("input"), color=_RAW, linewidth=0.7)
+    axes.set_ylabel("input")
+
+
+def _draw_spectrogram(axes: Axes, job: Job) -> None:
+    trial = job.first_trial
+    centres, cycles, decibels = spectrogram(trial.source, trial.source_length)
+    frequencies = trial.units.frequency(cycles)
+    order = np.argsort(frequencies)
+    peak = decibels.max()
+    axes.grid(False)
+    axes.pcolormesh(
+        trial.units.time(centres),
+        frequencies[order],
+        decibels[order],
+        shading="nearest",
+        cmap="Greys",
+        vmin=min(max(float(np.median(decibels)), peak - _RANGE_DB), peak - 1),
+        vmax=peak + 6,  # keeps the strongest tone grey, so that a track shows on it
+        rasterized=True,
+    )
+    axes.set_ylabel(_label(job, Column("frequency", "frequency")))
+
+
+def _legend(axes: Axes) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
+
+
+def _has_rate(job: Job) -> bool:
+    return bool(job.input_options.get("rate") or (job.recording and job.recording.rate))
+
+
+def _label(job: Job, column: Column) -> str:
+    if _has_rate(job):
+        units = {"frequency": " (Hz)", "rate": " (Hz/s)"}
+    else:
+        units = {"frequency": "\n(cycles/sample)", "rate": "\n(cycles/sample²)"}
+    return _text(column.name) + units.get(column.kind, "")
+
+
+def _text(text: str) -> str:
+    """A user's words, which matplotlib would take for mathematics between dollar signs."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text).replace("$", r"\$")

@@ -1,0 +1,150 @@
+"""The exactness verdict: a board against the fixed-point model, with no tolerance."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from hil.link import Link, Reply
+from hil.trial import Trial
+
+_COUNTER_RANGE = 1 << 32
+# Small enough that the board is not kept waiting while the next chunk is filtered and quantised.
+_CHUNK_SAMPLES = 1 << 13
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mismatch:
+    """The first difference. `board` and `model` are raw integers."""
+
+    kind: Literal["output", "checksum", "saturations"]
+    trial: int
+    sample: int  # from 0; a checksum or count is known only after the last sample of a reply
+    field: str
+    board: int
+    model: int
+    board_value: float | None = None  # an output's, in the unit of its format
+    model_value: float | None = None
+    reply: range  # the samples of the reply that showed it
+
+    def describe(self, has_trials: bool) -> str:
+        """Where, what, and both values."""
+        place = f"sample {self.sample}" + (f" of trial {self.trial}" if has_trials else "")
+        if self.kind == "output":
+            return (
+                f"{place}, field {self.field}: board {self.board} ({self.board_value:.12g}), "
+                f"model {self.model} ({self.model_value:.12g})"
+            )
+        style = "#010x" if self.kind == "checksum" else "d"
+        return f"after {place}, {self.field}: board {self.board:{style}}, model {self.model:{style}}"
+
+    def as_json(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "reply"}
+
+
+@dataclass
+class Exactness:
+    """Passed if no output, state checksum or saturation count differed."""
+
+    samples: int = 0
+    # Samples with a wrong output, and one for each reply that is wrong only in its checksum or its count.
+    mismatches: int = 0
+    checksums: int = 0  # how many were compared
+    saturations: int = 0  # as the board counted them
+    saturations_by_site: Counter[str] = field(default_factory=Counter)  # as the model did
+    clipped: int = 0  # input values that did not fit their format
+    cycles: int | None = None  # in all steps together, where the core counts them
+    first: Mismatch | None = None
+
+    @property
+    def passed(self) -> bool:
+        return self.mismatches == 0
+
+    def compare(self, link: Link, trial: Trial) -> Iterator[bytes]:
+        """Run `trial` on the board and on the model, tally the result, and yield the board's outputs."""
+        design = trial.design
+        model, backlog = design.model(), _Backlog(trial)
+        board_count = model_count = 0
+        link.start(design.coefficients)
+        for reply in link.stream(backlog.chunks()):
+            expected = model.run(backlog.take(reply.count))
+            board_added = (reply.saturations - board_count) % _COUNTER_RANGE
+            model_added = (model.saturations - model_count) % _COUNTER_RANGE
+            board_count, model_count = reply.saturations, model.saturations
+            if reply.outputs != design.output.pack(expected):
+                self._note_outputs(trial, reply, expected)
+            else:
+                self._compare_trailer(trial, reply, model.checksum(), (board_added, model_added))
+            self.samples += reply.count
+            self.checksums += 1
+            self.saturations += board_added
+            if reply.cycles is not None:
+                self.cycles = (self.cycles or 0) + reply.cycles
+            yield reply.outputs
+        self.clipped += backlog.clipped
+        self.saturations_by_site.update(
+            {str(site): count for site, count in model.saturations_by_site().items()}
+        )
+
+    def _note_outputs(self, trial: Trial, reply: Reply, expected: np.ndarray) -> None:
+        layout = trial.design.output
+        received = layout.unpack(reply.outputs)
+        differs = received != expected
+        self.mismatches += int(differs.any(axis=1).sum())
+        row, leaf = map(int, np.argwhere(differs)[0])
+        self.first = self.first or Mismatch(
+            kind="output",
+            trial=trial.index,
+            sample=reply.first + row,
+            field=layout.leaves[leaf].name,
+            board=int(received[row, leaf]),
+            model=int(expected[row, leaf]),
+            board_value=float(layout.values(received)[row, leaf]),
+            model_value=float(layout.values(expected)[row, leaf]),
+            reply=range(reply.first, reply.first + reply.count),
+        )
+
+    def _compare_trailer(self, trial: Trial, reply: Reply, checksum: int, added: tuple[int, int]) -> None:
+        kind: Literal["checksum", "saturations"]
+        if reply.checksum != checksum:
+            kind, name, (board, model) = "checksum", "the state's checksum", (reply.checksum, checksum)
+        elif added[0] != added[1]:
+            kind, name, (board, model) = "saturations", "saturations since the last reply", added
+        else:
+            return
+        self.mismatches += 1
+        samples = range(reply.first, reply.first + reply.count)
+        self.first = self.first or Mismatch(
+            kind=kind,
+            trial=trial.index,
+            sample=samples[-1],
+            field=name,
+            board=board,
+            model=model,
+            reply=samples,
+        )
+
+
+class _Backlog:
+    """A trial's quantised samples, held from when the link takes them until the board has answered."""
+
+    def __init__(self, trial: Trial) -> None:
+        self._trial = trial
+        self._held = np.empty((0, len(trial.design.input.leaves)), np.int64)
+        self.clipped = 0
+
+    def chunks(self) -> Iterator[bytes]:
+        design = self._trial.design
+        for samples in self._trial.chunks(_CHUNK_SAMPLES):
+            raw, clipped = design.quantise(samples)
+            self.clipped += clipped
+            self._held = np.concatenate([self._held, raw])
+            yield design.input.pack(raw)
+
+    def take(self, count: int) -> np.ndarray:
+        taken, self._held = self._held[:count], self._held[count:]
+        return taken

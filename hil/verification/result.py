@@ -1,0 +1,90 @@
+"""What `verify` found."""
+
+from __future__ import annotations
+
+import shlex
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import boards
+from hil.accuracy import Accuracy
+from hil.bench import Bench
+from hil.job import Job
+from hil.link import Statistics
+from hil.reports.summary import summary_lines
+from hil.verification.exactness import Exactness
+from hil.verification.explanations import Blame, WrongBit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verification:
+    """Both verdicts. `print` gives the command's summary; it is true only if both passed."""
+
+    job: Job = field(repr=False)
+    bench: Bench = field(repr=False)
+    exactness: Exactness
+    accuracy: Accuracy
+    wrong_bit: WrongBit | None = None  # when exactness failed
+    blame: tuple[Blame, ...] = ()  # when accuracy failed: what adds most error, worst first
+    link: Statistics = field(repr=False)
+    image: boards.Image | None = field(repr=False)  # None if the board was already running
+    build_hash: str
+    cost: dict[str, Any] | None = None  # measured only for an HTML report
+    seconds: float  # that the board and the link took over the samples
+
+    @property
+    def passed(self) -> bool:
+        return self.exactness.passed and self.accuracy.passed
+
+    @property
+    def samples(self) -> int:
+        return self.exactness.samples
+
+    @property
+    def mismatches(self) -> int:
+        return self.exactness.mismatches
+
+    @property
+    def saturations(self) -> int:
+        return self.exactness.saturations
+
+    @property
+    def command(self) -> str:
+        """The command line that repeats this run."""
+        return shlex.join(["bittrue", "verify", *self.job.arguments(), *self.bench.arguments()])
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        return "\n".join(summary_lines(self))
+
+    def as_json(self) -> dict[str, Any]:
+        """What `--json` writes."""
+        exactness = self.exactness
+        sizes = ("flash_bytes", "ram_bytes", "stack_bytes")
+        return {
+            "passed": self.passed,
+            "samples": self.samples,
+            "mismatches": self.mismatches,
+            "saturations": self.saturations,
+            "accuracy": self.accuracy.as_json() | {"blame": [asdict(entry) for entry in self.blame]},
+            "exactness": {
+                "passed": exactness.passed,
+                "checksums": exactness.checksums,
+                "first_mismatch": exactness.first and exactness.first.as_json(),
+                "wrong_bit": self.wrong_bit and self.wrong_bit.facts,
+            },
+            "saturations_by_site": dict(exactness.saturations_by_site),
+            "clipped": exactness.clipped,
+            "cycles": exactness.cycles,
+            "board": None if self.bench.port and not self.bench.board else self.bench.description.name,
+            "port": self.bench.port,
+            "build_hash": self.build_hash,
+            "firmware": self.image and {name: getattr(self.image, name) for name in sizes},
+            "cost": self.cost,
+            "link": asdict(self.link),
+            "seconds": self.seconds,
+            "command": self.command,
+            **self.job.summary(),
+        }
