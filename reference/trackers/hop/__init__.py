@@ -6,15 +6,19 @@ from typing import Any
 
 from reference.trackers.hop import filters, model
 from reference.trackers.hop.bank import Bank
+from reference.trackers.hop.bayes import bayes_reference
 from reference.trackers.hop.preparation import prepare
 from reference.twin import Column, Filter, Twin
 
-__all__ = ["TWINS"]
+__all__ = ["FREQUENCY", "TWINS", "bayes_reference"]
 
+FREQUENCY = Column(
+    "frequency", "frequency", "circular mean of the tone's frequency", period=1.0, tolerance=0.01
+)
 _COLUMNS = (
-    Column("frequency", "frequency", "circular mean of the tone's frequency", period=1.0, tolerance=0.01),
+    FREQUENCY,
     Column("amplitude", "amplitude", "modulus of the tone's mean", tolerance=0.01),
-    Column("lost", "plain", "1 where nothing that the filter expects explains the sample"),
+    Column("lost", "plain", "1 where neither the tone nor a hop explains the sample"),
 )
 
 

@@ -82,6 +82,7 @@ def _run(
             resultant += weights[index] * rotations[index]
             tone += weights[index] * means[index]
         weights /= total
-        log_likelihood += np.log(total) - best
-        report(rows[time], latest, resultant / total, tone / total, best)
+        log_evidence = np.log(total) - best
+        log_likelihood += log_evidence
+        report(rows[time], latest, model, resultant / total, tone / total, log_evidence)
     return rows, log_likelihood

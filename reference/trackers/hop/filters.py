@@ -98,20 +98,25 @@ def _survivors(
 
 @njit(cache=True)
 def _report(
-    row: np.ndarray, latest: np.ndarray, particles: np.ndarray, weights: np.ndarray, best: float
+    row: np.ndarray,
+    latest: np.ndarray,
+    model: Model,
+    particles: np.ndarray,
+    weights: np.ndarray,
+    log_evidence: float,
 ) -> None:
     resultant, tone = 0j, 0j
     for index, weight in enumerate(weights):
         resultant += weight * particles[index, _ROTATION]
         tone += weight * particles[index, _TONE]
-    report(row, latest, resultant, tone, best)
+    report(row, latest, model, resultant, tone, log_evidence)
 
 
 @njit(cache=True, error_model="numpy")
 def _select(
     sample: complex, model: Model, particles: np.ndarray, scheme: int, random: np.random.Generator
 ) -> tuple[np.ndarray, float]:
-    """Resample by how likely `sample` is, hop or no hop. Returns who then hops, and the best exponent."""
+    """Resample by how likely `sample` is, hop or no hop. Returns who then hops, and its log density."""
     weights = np.empty(len(particles))
     _predict(sample, model, particles, weights)
     hop_exponent, hop_factor = hop_evidence(sample, model)
@@ -124,7 +129,7 @@ def _select(
     hops = np.empty(len(particles), np.bool_)
     for child, ancestor in enumerate(_survivors(particles, weights / total, scheme, random)):
         hops[child] = random.random() * weights[ancestor] < hopped
-    return hops, best
+    return hops, np.log(total / len(particles)) - best
 
 
 @njit(cache=True)
@@ -143,8 +148,8 @@ def _run_prior(
                 particles[index, _ROTATION] = draws.rotation(random)
                 particles[index, _TONE] = complex_normal(random, model.amplitude_variance)
         _predict(sample, model, particles, exponents)
-        normalise(-exponents, weights)
-        _report(rows[time], latest, particles, weights, exponents.min())
+        log_evidence = normalise(-exponents, weights) - np.log(len(particles) * model.noise_variance)
+        _report(rows[time], latest, model, particles, weights, log_evidence)
         _survivors(particles, weights, scheme, random)
     return rows
 
@@ -162,13 +167,13 @@ def _run_optimal(
 ) -> np.ndarray:
     rows, equal = np.empty((len(samples), 3)), np.full(len(particles), 1 / len(particles))
     for time, sample in enumerate(samples):
-        hops, best = _select(sample, model, particles, scheme, random)
+        hops, log_evidence = _select(sample, model, particles, scheme, random)
         limit = draws.outer_limit(sample, model, threshold) if threshold < 1 else np.inf
         for index in range(len(particles)):
             if hops[index]:
                 particles[index, _ROTATION] = draws.rotation(random)
                 particles[index, _TONE] = draws.tone_after_hop(sample, model, limit, rejection, random)
-        _report(rows[time], latest, particles, equal, best)
+        _report(rows[time], latest, model, particles, equal, log_evidence)
     return rows
 
 
@@ -183,7 +188,7 @@ def _run_rao_blackwell(
 ) -> np.ndarray:
     rows, equal = np.empty((len(samples), 3)), np.full(len(particles), 1 / len(particles))
     for time, sample in enumerate(samples):
-        hops, best = _select(sample, model, particles, scheme, random)
+        hops, log_evidence = _select(sample, model, particles, scheme, random)
         for index in range(len(particles)):
             tone, variance = particles[index, _TONE], particles[index, _VARIANCE].real
             if hops[index]:
@@ -192,5 +197,5 @@ def _run_rao_blackwell(
             gain = variance / (variance + model.noise_variance)
             particles[index, _TONE] = tone + gain * (sample - tone)
             particles[index, _VARIANCE] = gain * model.noise_variance
-        _report(rows[time], latest, particles, equal, best)
+        _report(rows[time], latest, model, particles, equal, log_evidence)
     return rows

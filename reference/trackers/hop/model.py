@@ -13,16 +13,16 @@ from reference.parameters import Parameters, parameter
 from reference.particles import RESAMPLERS, generators
 from reference.twin import Columns, Scenario
 
-# A sample is `lost` when it lies six standard deviations from every prediction, so past this exponent.
+# A sample is `lost` when it is less likely than a hop to six standard deviations, whose exponent is this.
 LOST_EXPONENT = 18.0
 # The first sample after a hop says nothing about frequency, and the circular mean is then the angle of
-# rounding errors. Below this length of the mean direction, the last frequency is reported again.
+# rounding errors. A mean direction shorter than this is made up with that of the last frequency.
 LEAST_RESULTANT = 2.0**-10
 # A bank's amplitudes diffuse by this share of amplitude_variance * (bin spacing)^2 a sample, which
 # absorbs the distance from a tone to the nearest bin.
 OFF_GRID_SHARE = 0.1
 
-NOISE_RANGE = (1e-4, 4.0)
+NOISE_RANGE = (1e-4, 2.0)
 SAMPLERS = ("direct", "rejection")
 
 
@@ -31,7 +31,7 @@ class HopParameters(Parameters):
     noise_variance: float = parameter(
         0.2, "variance of the noise in each of I and Q", low=NOISE_RANGE[0], high=NOISE_RANGE[1]
     )
-    amplitude_variance: float = parameter(1.0, "variance of the tone in each of I and Q", low=0.01, high=4)
+    amplitude_variance: float = parameter(1.0, "variance of the tone in each of I and Q", low=0.01, high=2)
 
 
 class BankParameters(HopParameters):
@@ -115,14 +115,19 @@ def hop_evidence(sample: complex, model: Model) -> tuple[float, float]:
 
 
 @njit(cache=True)
-def report(row: np.ndarray, latest: np.ndarray, resultant: complex, tone: complex, best: float) -> None:
-    """Fill an output row from the mean direction, the mean tone and the smallest exponent.
+def report(
+    row: np.ndarray, latest: np.ndarray, model: Model, resultant: complex, tone: complex, log_evidence: float
+) -> None:
+    """Fill an output row from the mean direction, the mean tone and the sample's log density.
 
     `latest` holds one number, the frequency that was last reported.
     """
-    if abs(resultant) >= LEAST_RESULTANT:
-        latest[0] = np.angle(resultant) / (2 * np.pi)
-    row[0], row[1], row[2] = latest[0], abs(tone), best > LOST_EXPONENT
+    shortfall = LEAST_RESULTANT - abs(resultant.real) - abs(resultant.imag)
+    if shortfall > 0:
+        resultant += shortfall * np.exp(2j * np.pi * latest[0])
+    latest[0] = np.angle(resultant) / (2 * np.pi)
+    lost = log_evidence < np.log(hop_evidence(0j, model)[1]) - LOST_EXPONENT
+    row[0], row[1], row[2] = latest[0], abs(tone), lost
 
 
 def columns(rows: np.ndarray) -> Columns:

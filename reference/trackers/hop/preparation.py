@@ -15,6 +15,11 @@ _KEPT_BLOCKS = 1024
 _FITTED_BLOCKS = 16
 _SHORTEST_FIT = 64  # samples; fewer say less about hops than the defaults do
 _FIT_RANGES = {"noise_variance": (10 * NOISE_RANGE[0], NOISE_RANGE[1]), "hop_probability": (1e-3, 0.2)}
+_TONE_SAMPLES = (8, 16)  # spans over which a tone is taken to be steady
+# A real transmitter sweeps and rings between its tones. That is no white noise, and a filter that is told
+# the true noise takes each wiggle for a hop. It is told of at least this share of the tone's variance.
+_UNSTEADY_NOISE_SHARE = 0.05
+_UNSTEADY_CORRELATION = 0.2
 
 
 def prepare(signal: Signal, parameters: HopParameters, given: frozenset[str], gain: float | None) -> Prepared:
@@ -28,6 +33,9 @@ def prepare(signal: Signal, parameters: HopParameters, given: frozenset[str], ga
     gain = float(np.sqrt(2 * parameters.amplitude_variance / np.mean(np.abs(blocks / peak) ** 2)) / peak)
     chosen = np.unique(np.linspace(0, len(blocks) - 1, _FITTED_BLOCKS).astype(int))
     fitted = _fit(blocks[chosen] * gain, parameters, [name for name in _FIT_RANGES if name not in given])
+    if "noise_variance" in fitted and any(_is_unsteady(blocks * gain, span) for span in _TONE_SAMPLES):
+        least = _UNSTEADY_NOISE_SHARE * parameters.amplitude_variance
+        fitted["noise_variance"] = max(fitted["noise_variance"], least)
     return Prepared(
         ScaledSignal(signal, gain), parameters.updated(fitted), gain, 0.0, {"gain": gain, **fitted}
     )
@@ -47,6 +55,15 @@ def _active_blocks(signal: Signal) -> np.ndarray:
     return blocks[power * power.sum() >= np.sum(power**2) / 4]
 
 
+def _is_unsteady(blocks: np.ndarray, span: int) -> bool:
+    """Whether what a steady tone leaves over is usually alike from one sample to the next."""
+    pieces = estimation.blocks_of(ArraySignal(blocks.ravel()), span)
+    frequency, amplitude, energy = estimation.fit_tones(pieces)
+    left = pieces * np.exp(-2j * np.pi * np.outer(frequency, np.arange(span))) - amplitude[:, None]
+    alike = np.sum(left[:, 1:] * left[:, :-1].conj(), axis=1).real
+    return bool(np.mean(alike > _UNSTEADY_CORRELATION * energy) > 0.5)
+
+
 def _fit(blocks: np.ndarray, parameters: HopParameters, names: list[str]) -> dict[str, float]:
     """The values of the parameters `names` under which a bank finds `blocks` most likely."""
     samples = blocks.ravel()
@@ -54,7 +71,7 @@ def _fit(blocks: np.ndarray, parameters: HopParameters, names: list[str]) -> dic
         return {}
     values = {name: getattr(parameters, name) for name in HopParameters.specs()}
     if "noise_variance" in names:
-        values["noise_variance"] = estimation.noise_variance(ArraySignal(samples), block=8)
+        values["noise_variance"] = estimation.noise_variance(ArraySignal(samples), _TONE_SAMPLES[0])
     bounds = np.log([_FIT_RANGES[name] for name in names])
     start = np.clip(np.log([values[name] or 1e-300 for name in names]), *bounds.T)
 
