@@ -9,10 +9,10 @@ from itertools import product
 
 import numpy as np
 
-from reference.lab import ENGINES, Curve, Engine, Lab, Plot, Starter, Table, mean_of
+from reference.lab import ENGINES, Curve, Engine, Lab, Plot, Starter, Table, mean_of, root_mean_of
 from reference.trackers.gps import CODE_PHASE, TWINS
 from reference.trackers.gps.filters import CodeTracker
-from reference.trackers.gps.parameters import JAMMERS, PAPER_RATE, GpsParameters
+from reference.trackers.gps.parameters import JAMMERS, PAPER_RATE, PAPER_SNR_DB, GpsParameters
 from reference.trackers.gps.scenario import simulate
 
 SAMPLES_PER_CHIP = 4
@@ -20,6 +20,7 @@ RUN_CHIPS, PULL_IN_CHIPS = 20_000, 3000
 MARKS = (250, 1000, 3000, 12_000)  # chips after which the error is tabulated
 LOST = 0.5  # chips of final error
 
+_TRIALS = 64  # as in the paper
 _EVERY = 50  # chips between the points that a trial hands back
 _TITLES = {"none": "no jammer", "swept": "a swept tone", "hopping": "a hopping tone"}
 
@@ -33,6 +34,7 @@ class Trial:
     jammer: str
     true_delay: float = -0.25
     uncertainty: float = 0.5  # chips; the priors are made for a delay within this
+    extra_snr_db: float = 0.0  # above the paper's
 
 
 Errors = dict[tuple[str, Engine], np.ndarray]  # by (method, engine): absolute error every _EVERY chips
@@ -41,6 +43,7 @@ Errors = dict[tuple[str, Engine], np.ndarray]  # by (method, engine): absolute e
 def run(lab: Lab) -> Iterator[Table | Plot]:
     yield from _convergence(lab)
     yield _pull_in(lab)
+    yield _by_snr(lab)
     yield from _sample_path(lab.seed)
     yield _notch("swept", (400, 1400, 2400, 3400), lab.seed)
     yield _notch("hopping", (30_000, 64_000, 98_000), lab.seed)
@@ -50,9 +53,9 @@ def settings(method: str, trial: Trial) -> GpsParameters:
     """A method's parameters for a trial. An uncertainty of half a chip gives the defaults."""
     spread, variance = 0.8 * trial.uncertainty, (trial.uncertainty / 2) ** 2
     prior = {"spread": spread} if method == "gsf" else {"delay_variance": variance}
-    parameters = TWINS[method].defaults.updated(
-        {"jammer": trial.jammer, "true_delay": trial.true_delay} | prior
-    )
+    noise_variance = GpsParameters().noise_variance / 10 ** (trial.extra_snr_db / 10)
+    signal = {"jammer": trial.jammer, "true_delay": trial.true_delay, "noise_variance": noise_variance}
+    parameters = TWINS[method].defaults.updated(signal | prior)
     assert isinstance(parameters, GpsParameters)
     return parameters
 
@@ -85,7 +88,7 @@ def _gathered(lab: Lab, label: str, trials: Sequence[Trial]) -> Errors:
 
 def _convergence(lab: Lab) -> Iterator[Table | Plot]:
     """The paper's figures 1 and 2, and the same for its hopping tone."""
-    count, rows = lab.trials(32), []
+    count, rows = lab.trials(_TRIALS), []
     chips = np.arange(_EVERY, RUN_CHIPS + 1, _EVERY)
     for jammer in JAMMERS:
         trials = [Trial(lab.seed + number, RUN_CHIPS, jammer) for number in range(count)]
@@ -107,7 +110,7 @@ def _convergence(lab: Lab) -> Iterator[Table | Plot]:
 
 
 def _pull_in(lab: Lab) -> Table:
-    count, rows = 3 * lab.trials(32), []
+    count, rows = 4 * lab.trials(_TRIALS), []
     for uncertainty in (0.5, 1.0):
         errors = _gathered(
             lab, f"pull-in from {uncertainty:g} chip", pull_in_trials(count, uncertainty, lab.seed)
@@ -127,6 +130,24 @@ def _pull_in(lab: Lab) -> Table:
         ],
         rows,
         f"{count} trials. A trial is lost when it ends more than {LOST} chip off.",
+    )
+
+
+def _by_snr(lab: Lab) -> Table:
+    count, rows = lab.trials(_TRIALS), []
+    for extra_db in (0, 10, 20):
+        trials = [Trial(lab.seed + n, PULL_IN_CHIPS, "swept", extra_snr_db=extra_db) for n in range(count)]
+        errors = _gathered(lab, f"SNR {PAPER_SNR_DB + extra_db} dB", trials)
+        for method in TWINS:
+            settled = [np.array_split(errors[method, engine], 2, axis=1)[1] for engine in ENGINES]
+            rmse = [root_mean_of(np.mean(half**2, axis=1)) for half in settled]
+            rows.append([PAPER_SNR_DB + extra_db, method, *rmse])
+    return Table(
+        "snr",
+        f"RMSE in chips over the second half of {PULL_IN_CHIPS} chips, under a swept tone",
+        ["SNR (dB)", "method", *ENGINES],
+        rows,
+        f"{count} trials. The paper's SNR is {PAPER_SNR_DB} dB.",
     )
 
 

@@ -1,9 +1,10 @@
 """Signals and measures that the GPS tests share."""
 
 import numpy as np
+from scipy.signal import resample_poly
 
 from reference.trackers.gps import CODE_PHASE, TWINS
-from reference.trackers.gps.codes import CHIP_RATE, chips_per_sample, waveform
+from reference.trackers.gps.codes import CHIP_RATE, ca_code, chips_per_sample, waveform
 
 POCKET = "gps/pocket_L1_20211202_4MHz_IQ.ci8"
 GNSS_SDR = "gps/gnsssdr_sim_prn1_4MHz.cf32"
@@ -44,3 +45,10 @@ def read_pocket(recordings):
 def true_code_phase(entry, samples):
     """The chips that truth.json puts at these sample numbers of a 4 MHz recording."""
     return (samples - entry["code_start_sample"]) * chips_per_sample(4e6, entry["doppler_hz"])
+
+
+def square_chips(prn, rate, count, code_phase, chip_rate=CHIP_RATE):
+    """The code built without `waveform`: square chips at 16 times the rate, filtered and decimated."""
+    margin = 32
+    chips = code_phase + np.arange(-16 * margin, 16 * (count + margin)) * (chip_rate / rate / 16)
+    return resample_poly(ca_code(prn)[np.floor(chips).astype(int) % 1023], 1, 16)[margin:-margin]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import firwin
 from trackers.gps_signals import (
     GNSS_SDR,
     POCKET,
@@ -139,6 +140,29 @@ def test_with_a_gain_nothing_is_estimated():
     assert prepared(noise(10), 5e6, gain=2.0).parameters == settings(sample_rate=5e6)
 
 
+def test_the_front_ends_width_is_measured_under_a_jammer():
+    taps = firwin(101, 1.3e6, fs=5e6)
+    samples = np.convolve(satellite(1, 5e6, 50_000, 0, 10, 48) + noise(50_000), taps, "same")
+    for jammer in 0, 30 * sweep(50_000, 5e6, 5e6, 1e-3):
+        assert prepared(samples + jammer, 5e6).estimates["bandwidth_hz"] == pytest.approx(1.3e6, rel=0.05)
+
+
+def test_a_mirrored_spectrum_is_named_and_allowed_for():
+    samples = satellite(1, 2.048e6, 300_000, 3080, 10, 48) + noise(300_000)
+    plain, mirrored = prepared(samples, 2.048e6), prepared(samples.conj(), 2.048e6)
+    assert (plain.parameters.code_slip, plain.warnings) == (0, ())
+    assert mirrored.parameters.code_slip == pytest.approx(4, abs=0.3)
+    assert mirrored.parameters.code_phase == pytest.approx(10, abs=0.03)
+    assert "add or drop --conjugate" in mirrored.warnings[0]
+
+
+def test_a_sample_rate_a_few_ppm_off_is_allowed_for():
+    samples = satellite(1, 2.048e6, 300_000, 0, 10, 48) + noise(300_000)
+    result = prepared(samples, 2.048e6 * (1 + 5e-6))
+    assert result.parameters.code_slip == pytest.approx(5 * 1.023, abs=0.3)
+    assert "Check --rate" in result.warnings[0]
+
+
 def test_the_papers_fading_is_recognised():
     scenario = EKF.scenario(EKF.defaults, 80_000, 1)
     assert prepared(scenario.samples, 4.092e6).parameters.amplitude_memory == pytest.approx(0.998)
@@ -166,5 +190,5 @@ def test_the_two_millisecond_gnss_sdr_file(recordings, truth):
     (entry,) = truth[GNSS_SDR]["satellites"]
     (row,) = acquired(np.fromfile(recordings / GNSS_SDR, np.complex64), 4e6).values()
     assert (row["prn"], row["doppler_hz"]) == (1, pytest.approx(entry["doppler_hz"], abs=5))
-    # The file's first chip is a sample short, so its code starts one sample before the first loud one.
+    # Counted from 0, the first loud sample and the chip edges are one sample earlier than the truth says.
     assert abs(CODE_PHASE.difference(row["code_phase"], true_code_phase(entry, 1))) < 0.02

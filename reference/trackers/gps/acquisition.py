@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 from scipy.optimize import minimize_scalar
-from scipy.signal import resample_poly
+from scipy.signal import resample_poly, welch
 from scipy.special import gammainccinv
 
 from reference.signals import Signal, SignalError
@@ -15,7 +15,7 @@ from reference.trackers.gps.codes import CHIP_RATE, CODE_CHIPS, PRNS, chips_per_
 from reference.trackers.gps.excision import excise
 
 PERIOD = CODE_CHIPS / CHIP_RATE
-_SEARCH_PERIODS = 40  # each is correlated coherently, and their powers are summed
+SEARCH_PERIODS = 40  # each is correlated coherently, and their powers are summed
 
 _WORKING_RATE = 4e6  # a recording at a multiple of this or more is decimated first
 _HARMONICS = np.arange(-CODE_CHIPS, CODE_CHIPS + 1)  # the code's main lobe
@@ -49,16 +49,18 @@ class _Peak:
 
 
 class Sky:
-    """The first milliseconds of a recording, cleared of jammers and ready to be searched."""
+    """A stretch of a recording from sample `start` on, cleared of jammers and ready to be searched."""
 
-    def __init__(self, signal: Signal, rate: float) -> None:
+    def __init__(self, signal: Signal, rate: float, start: int = 0) -> None:
         self._period = round(rate * PERIOD)
         if signal.length < self._period:
             raise SignalError(
                 f"Acquisition needs a whole code period, {self._period} samples, and there are "
                 f"{signal.length}. Give a longer span."
             )
-        samples = signal.read(0, min(signal.length, _SEARCH_PERIODS * self._period)).astype(complex)
+        samples = signal.read(start, min(signal.length, start + SEARCH_PERIODS * self._period)).astype(
+            complex
+        )
         self._scale = float(np.abs(samples).max()) or 1.0  # keeps single precision in range
         factor = max(1, int(rate / _WORKING_RATE))
         self._rate = rate / factor
@@ -67,7 +69,7 @@ class Sky:
         self._index = np.arange(len(self._samples))
 
     def satellites(self, centre_hz: float, range_hz: float, wanted: int | None = None) -> list[Satellite]:
-        """Those within `range_hz` of the Doppler shift `centre_hz`; only the `wanted` PRN if it is certain."""
+        """Those within `range_hz` of the Doppler shift `centre_hz`; only `wanted`, if that is certain."""
         if wanted is not None:
             (peak,) = self._search([wanted], centre_hz, range_hz)
             if peak.ratio > _CERTAIN_RATIO:
@@ -79,6 +81,19 @@ class Sky:
         peaks = rest._search(doubtful, centre_hz, range_hz)
         found += [rest._refine(peak) for peak in peaks if peak.ratio > _PRESENT_RATIO]
         return sorted(found, key=lambda satellite: satellite.prn)
+
+    def revisit(self, satellite: Satellite) -> Satellite | None:
+        """A satellite that was found at another time, if it is still near its Doppler shift."""
+        (peak,) = self._search([satellite.prn], satellite.doppler_hz, 0)
+        return self._refine(peak) if peak.ratio > _PRESENT_RATIO else None
+
+    def bandwidth_hz(self) -> float:
+        """The front end's one-sided width: how far the noise keeps a third of its power at the centre."""
+        frequencies, power = welch(
+            self._samples, self._rate, nperseg=128, detrend=False, return_onesided=False, average="median"
+        )
+        passed = frequencies[power >= np.median(power[np.abs(frequencies) < CHIP_RATE / 2]) / 3]
+        return float(np.ptp(passed) + frequencies[1]) / 2
 
     def _without(self, satellites: Sequence[Satellite]) -> "Sky":
         """A copy from which each satellite, fitted anew in every code period, has been subtracted."""

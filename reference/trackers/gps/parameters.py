@@ -8,6 +8,8 @@ from reference.trackers.gps.codes import CHIP_RATE, CODE_CHIPS, PRNS, chips_per_
 
 LOWEST_RATE, HIGHEST_RATE = 2.048e6, 64e6
 PAPER_RATE = 4 * CHIP_RATE
+PAPER_SNR_DB = -12  # the satellite against the noise of one real component
+MOST_SLIP = 20.0  # chips a second: a sample clock 20 ppm off
 JAMMERS = ("none", "swept", "hopping")
 
 # Variances at the start. No variance grows past its ceiling, however long the input says nothing.
@@ -29,6 +31,9 @@ class GpsParameters(Parameters):
     doppler_hz: float = parameter(0.0, "The carrier's offset, which is wiped off.", low=-1e5, high=1e5)
     code_phase: float = parameter(0.0, "The chip expected at the first sample.", low=0, high=CODE_CHIPS)
     code_aiding: bool = parameter(True, "Correct the code rate by doppler_hz / 1540.")
+    code_slip: float = parameter(
+        0.0, "Chips a second by which the code outruns its Doppler shift.", low=-MOST_SLIP, high=MOST_SLIP
+    )
     bandwidth_hz: float = parameter(
         2 * CHIP_RATE,
         "One-sided width of the front end; at most half the sample rate is used.",
@@ -36,7 +41,10 @@ class GpsParameters(Parameters):
         high=2 * CHIP_RATE,
     )
     noise_variance: float = parameter(
-        2 * 10**1.2, "Complex noise power, where the satellite has power 1.", low=0.05, high=1e5
+        2 / 10 ** (PAPER_SNR_DB / 10),
+        "Complex noise power, where the satellite has power 1.",
+        low=0.05,
+        high=1e5,
     )
     ar_order: int = parameter(3, "Order of the jammer model; 0 rejects nothing.", low=0, high=6, size=True)
     delay_drift: float = parameter(1e-8, "Delay's process noise, chips^2 a sample.", low=1e-12, high=1e-4)
@@ -62,7 +70,8 @@ class GpsParameters(Parameters):
     @property
     def code_step(self) -> float:
         """Chips by which the tracker advances each sample."""
-        return chips_per_sample(self.sample_rate, self.doppler_hz if self.code_aiding else 0.0)
+        aiding_hz = self.doppler_hz if self.code_aiding else 0.0
+        return chips_per_sample(self.sample_rate, aiding_hz) + self.code_slip / self.sample_rate
 
     @property
     def pulse_width(self) -> float:

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from reference.signals import Prepared, ScaledSignal, Signal, SignalError
-from reference.trackers.gps.acquisition import PERIOD, Satellite, Sky
+from reference.trackers.gps.acquisition import PERIOD, SEARCH_PERIODS, Satellite, Sky
+from reference.trackers.gps.codes import CODE_CHIPS, CYCLES_PER_CHIP, chips_per_sample
 from reference.trackers.gps.filters import CodeTracker
 from reference.trackers.gps.parameters import (
     HIGHEST_RATE,
     LOWEST_RATE,
+    MOST_SLIP,
     PAPER_RATE,
     EkfParameters,
     GpsParameters,
@@ -22,6 +24,10 @@ _AIDED_DELAY_DRIFT, _UNAIDED_DELAY_DRIFT, _AMPLITUDE_DRIFT = 1e-9, 1e-8, 1e-4
 _NOTCH_DRIFTS = (1e-5, 1e-4, 1e-3, 1e-2)  # a faster sweep needs a nimbler notch, which lets in more noise
 _TRIAL_PERIODS = 10
 _WEAKEST_DBHZ = 30.0
+_SHAPES_SPECTRUM_DBHZ = 55.0  # a stronger satellite hides the shape of the noise
+_SEARCH_SECONDS = SEARCH_PERIODS * PERIOD
+_REVISIT_SECONDS = 0.25  # how much later the code phase is measured again
+_MEASURABLE_CHIPS = 0.15  # several times the scatter of two acquisitions' difference
 
 
 def acquire(signal: Signal, parameters: GpsParameters) -> list[dict[str, Any]]:
@@ -40,17 +46,26 @@ def prepare(signal: Signal, parameters: GpsParameters, given: frozenset[str], ga
     if gain is not None:
         return Prepared(ScaledSignal(signal, gain), parameters, gain)
 
-    satellite = _find(Sky(signal, rate), parameters, given)
+    sky = Sky(signal, rate)
+    satellite = _find(sky, parameters, given)
     gain = 1 / satellite.amplitude
     scaled = ScaledSignal(signal, gain)
     settings = _with(parameters, given, _ACQUIRED | _steady_satellite(satellite, parameters))
+    if satellite.cn0_dbhz < _SHAPES_SPECTRUM_DBHZ:
+        # A replica wider than the front end biases the code phase, by up to a tenth of a chip.
+        settings = _with(settings, given, {"bandwidth_hz": sky.bandwidth_hz()})
+    warnings = []
+    if parameters.code_aiding and "code_slip" not in given and (slip := _code_slip(signal, rate, satellite)):
+        # Acquisition saw the code phase that held half way through its search.
+        code_phase = (satellite.code_phase - slip * _SEARCH_SECONDS / 2) % CODE_CHIPS
+        settings = _with(settings, given, {"code_slip": slip, "code_phase": code_phase})
+        warnings.append(_slip_warning(slip, satellite.doppler_hz))
     settings = _fitted(scaled, settings, given)
     estimates = {"gain": gain, "cn0_dbhz": satellite.cn0_dbhz} | {
         name: value
         for name, value in settings.values().items()
         if name not in given and (value != getattr(parameters, name) or name in ("doppler_hz", "code_phase"))
     }
-    warnings = []
     if satellite.cn0_dbhz < _WEAKEST_DBHZ:
         warnings.append(
             f"PRN {satellite.prn} is absent at the given doppler_hz and code_phase, or under "
@@ -85,6 +100,28 @@ def _find(sky: Sky, parameters: GpsParameters, given: frozenset[str]) -> Satelli
         else "So is every other: check --rate, --format and --shift, or widen -p search_hz=."
     )
     raise SignalError(f"PRN {parameters.prn} is absent from the start of the recording. {remedy}")
+
+
+def _code_slip(signal: Signal, rate: float, satellite: Satellite) -> float:
+    """Chips a second by which the code outruns its Doppler shift; 0 if that cannot be told from nothing."""
+    start = min(round(_REVISIT_SECONDS * rate), signal.length - round(_SEARCH_SECONDS * rate))
+    later = Sky(signal, rate, start).revisit(satellite) if start >= _SEARCH_SECONDS * rate else None
+    if later is None:
+        return 0.0
+    expected = satellite.code_phase + start * chips_per_sample(rate, satellite.doppler_hz)
+    gained = (later.code_phase - expected + CODE_CHIPS / 2) % CODE_CHIPS - CODE_CHIPS / 2
+    slip = gained * rate / start
+    return slip if abs(gained) > _MEASURABLE_CHIPS and abs(slip) <= MOST_SLIP else 0.0
+
+
+def _slip_warning(slip: float, doppler_hz: float) -> str:
+    mirrored = abs(slip + 2 * doppler_hz / CYCLES_PER_CHIP) < abs(slip) / 4
+    cause = (
+        "The spectrum seems to be mirrored, and doppler_hz to have the wrong sign: add or drop --conjugate."
+        if mirrored
+        else "Check --rate, --shift and --conjugate."
+    )
+    return f"The code slips {slip:+.2f} chips a second against its carrier, which was allowed for. {cause}"
 
 
 def _steady_satellite(satellite: Satellite, parameters: GpsParameters) -> dict[str, float]:

@@ -28,9 +28,8 @@ def simulate(parameters: GpsParameters, samples: int, seed: int) -> Scenario:
     """The paper's signal. The truth also holds `jammer_frequency`, in cycles a sample, when there is one."""
     random = generators(seed)[0]
     rate, index = parameters.sample_rate, np.arange(samples)
-    chips = (
-        parameters.code_phase + parameters.true_delay + index * chips_per_sample(rate, parameters.doppler_hz)
-    )
+    step = chips_per_sample(rate, parameters.doppler_hz) + parameters.code_slip / rate
+    chips = parameters.code_phase + parameters.true_delay + index * step
     if parameters.fading_hz:
         amplitude = _fading(parameters.fading_hz / rate, samples, random)
     else:
