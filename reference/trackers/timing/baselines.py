@@ -18,7 +18,7 @@ def known_channel(sent: Transmission, parameters: TimingParameters, seed: int) -
     return Receiver(parameters, seed, channel=sent.channel)(sent.samples)
 
 
-def optimal(sent: Transmission) -> Columns:
+def optimal(sent: Transmission, parameters: TimingParameters, seed: int) -> Columns:
     """Coherent detection at the true delay with the true gain, then differential decoding."""
     index = np.arange(len(sent.samples))
     symbol = index / SAMPLES_PER_SYMBOL + sent.delay
@@ -32,3 +32,6 @@ def optimal(sent: Transmission) -> Columns:
     rows["delay"][reporting] = (sent.delay[reporting - LATENCY] + 0.5) % 1 - 0.5
     rows[READY][reporting] = 1
     return rows
+
+
+BASELINES = {"known timing": known_timing, "known channel": known_channel, "optimal": optimal}

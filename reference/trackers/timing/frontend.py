@@ -22,6 +22,7 @@ _MEASURED_WINDOWS = 64
 # A recording's pulse is never quite the model's, and what leaks between its symbols acts as noise.
 _PULSE_MISMATCH = 0.04
 _NOISE_RANGE = (1e-4, 1.0)
+_HOPELESS_NOISE = 0.5  # an SNR of 3 dB, where about one bit in ten is wrong
 
 
 def prepare(
@@ -102,9 +103,9 @@ def _prepare_recording(
         signal = Multiplied(signal, _levelling(seen))
     stream: Signal = Resampled(signal, resampler)
 
+    level, noise = _level_and_noise(_burst_excerpts(stream, seen), parameters.rolloff)
     estimates: dict[str, float] = {}
     if gain is None:
-        level, noise = _level_and_noise(_burst_excerpts(stream, seen), parameters.rolloff)
         stream = ScaledSignal(stream, level)
         power = np.median(seen.power[seen.found]) if len(seen.found) else seen.power[0]
         gain = float(scale * level / np.sqrt(power or 1.0))
@@ -120,7 +121,7 @@ def _prepare_recording(
         _with_noise(parameters, estimates),
         gain,
         estimates=estimates,
-        warnings=_warnings(seen, parameters),
+        warnings=_warnings(seen, noise, parameters),
         locate=partial(_locate, decimation * resampler.stride),
     )
 
@@ -175,12 +176,17 @@ def _with_noise(parameters: TimingParameters, estimates: dict[str, float]) -> Ti
     return parameters.updated({"noise_variance": estimates.get("noise_variance", parameters.noise_variance)})
 
 
-def _warnings(seen: Survey, parameters: TimingParameters) -> tuple[str, ...]:
+def _warnings(seen: Survey, noise: float, parameters: TimingParameters) -> tuple[str, ...]:
     warnings = []
     if not len(seen.found):
         warnings.append(
             f"No BPSK carrier was found within {SEARCH * parameters.baud:g} Hz of the shift, so the bits are "
             "probably noise. Check --shift and baud."
+        )
+    elif noise > _HOPELESS_NOISE:
+        warnings.append(
+            "The signal is very weak, is not BPSK, or its carrier was lost, so many bits will be wrong. "
+            "Check --shift and baud."
         )
     if not parameters.free_delay:
         warnings.append(

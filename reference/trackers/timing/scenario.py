@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 from reference.fading import clarke_fading
 from reference.particles import generators
+from reference.signals import CHUNK_SAMPLES
 from reference.trackers.timing.model import (
     LATENCY,
     SAMPLES_PER_SYMBOL,
@@ -50,18 +51,24 @@ def transmit(parameters: TimingParameters, samples: int, seed: int) -> Transmiss
     position += _MARGIN - np.floor(position.min(initial=0))
     nearest = np.rint(position).astype(np.int64)
     symbols = random.choice([-1.0, 1.0], nearest.max(initial=0) + _MARGIN)
-    pulses = np.zeros(samples)
-    reach = parameters.pulse_reach
-    for neighbour in range(-math.ceil(reach - 0.5), math.ceil(reach - 0.5) + 1):
-        distance = position - nearest - neighbour
-        pulse = raised_cosine(distance, parameters.rolloff) * (np.abs(distance) <= reach)
-        pulses += symbols[nearest + neighbour] * pulse
-    received = channel * pulses + _matched_noise(parameters, samples, random)
+    received = _matched_noise(parameters, samples, random)
+    for start in range(0, samples, CHUNK_SAMPLES):
+        part = slice(start, start + CHUNK_SAMPLES)
+        received[part] += channel[part] * _pulses(parameters, symbols, position[part])
     return Transmission(received, channel, delay, (symbols[nearest] == symbols[nearest - 1]).astype(float))
 
 
 def simulate(parameters: TimingParameters, samples: int, seed: int) -> Scenario:
     return transmit(parameters, samples, seed).scenario()
+
+
+def _pulses(parameters: TimingParameters, symbols: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """The sum of the symbols' pulses at each fractional index into `symbols`."""
+    neighbours = math.ceil(parameters.pulse_reach - 0.5)
+    indices = np.rint(position).astype(np.int64) + np.arange(-neighbours, neighbours + 1)[:, None]
+    distance = np.abs(position - indices)
+    pulses = raised_cosine(distance, parameters.rolloff) * (distance <= parameters.pulse_reach)
+    return np.sum(symbols[indices] * pulses, axis=0)
 
 
 def _complex_noise(count: int, random: np.random.Generator) -> np.ndarray:

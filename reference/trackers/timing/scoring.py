@@ -28,7 +28,7 @@ def realigned_error_rate(
         return 0.0
     scored = np.arange(min(_SETTLING_BITS, len(bits) // 2), len(bits))
     errors = 0
-    for block in np.array_split(scored, max(len(scored) // _BLOCK_BITS, 1)):
+    for block in np.array_split(scored, max(round(len(scored) / _BLOCK_BITS), 1)):
         start = np.searchsorted(true_places, places[block[0]] - SAMPLES_PER_SYMBOL / 2)
         partners = start + _SLIPS[:, None] + np.arange(len(block))
         wrong = (true_bits.take(partners, mode="clip") != bits[block]) & (partners < len(true_bits))
