@@ -7,6 +7,7 @@ COMMANDS = {
     "generate": "generate",
     "verify": "verify",
     "emulate": "emulate",
+    "vectors": "vectors",
     "acquire": "acquire",
     "info": "info",
     "reproduce": "reproduce",

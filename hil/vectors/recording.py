@@ -1,0 +1,65 @@
+"""Makes vectors from the fixed-point model."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+import codegen
+import fixedpoint
+from hil.config import Config
+from hil.errors import UsageError
+from hil.job import Job, JobLike
+from hil.trial import Trial
+from hil.vectors.contents import CHECK, MOST_BYTES, Layouts, Run, Vectors
+
+_CHUNK_SAMPLES = 4096
+
+
+def record(job: JobLike) -> Vectors:
+    """The job's quantised input, and what the fixed-point model makes of it."""
+    job = Job.of(job)
+    design = job.design
+    sample_bytes = design.input.size + design.output.size + CHECK.size
+    room = MOST_BYTES // job.trial_count - design.params.size - design.state.size
+    if job.first_trial.length * sample_bytes > room:
+        raise UsageError(
+            f"A vector file holds at most {MOST_BYTES >> 20} MiB, which is {max(room, 0) // sample_bytes:,} "
+            f"samples a trial here, not {job.first_trial.length:,}. Lower --samples."
+        )
+    runs = [record_run(trial.design, _quantised(job, trial)) for trial in job.trials()]
+    # Without folders, so that the file is the same wherever it is made.
+    folderless = {str(path): Path(path).name for path in job.input_files()}
+    return vectors_of(design, runs, shlex.join(folderless.get(word, word) for word in job.arguments()))
+
+
+def vectors_of(design: fixedpoint.Design, runs: Iterable[Run], origin: str) -> Vectors:
+    config = Config(design.parameters.values(), design.overrides.formats, design.overrides.tables)
+    return Vectors(design.name, codegen.build_hash(design), config, Layouts.of(design), tuple(runs), origin)
+
+
+def record_run(design: fixedpoint.Design, chunks: Iterable[np.ndarray]) -> Run:
+    """A run from init over chunks of raw inputs."""
+    model = design.model()
+    inputs, outputs, checks = bytearray(), bytearray(), bytearray()
+    for raw in chunks:
+        rows = []
+        for index in range(len(raw)):
+            rows.append(model.run(raw[index : index + 1]))
+            checks += CHECK.pack(model.checksum(), model.saturations)
+        inputs += design.input.pack(raw)
+        outputs += design.output.pack(np.concatenate(rows))
+    return Run(design.coefficients, bytes(inputs), bytes(outputs), bytes(checks), model.state_bytes())
+
+
+def _quantised(job: Job, trial: Trial) -> Iterator[np.ndarray]:
+    done, clipped = trial.index * trial.length, 0
+    for samples in trial.chunks(_CHUNK_SAMPLES):
+        job.listener.progress("Running the model", done, job.trial_count * trial.length)
+        raw, count = trial.design.quantise(samples)
+        done, clipped = done + len(raw), clipped + count
+        yield raw
+    job.warn_of_clipping(clipped)

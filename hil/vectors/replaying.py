@@ -1,0 +1,182 @@
+"""Plays saved vectors to a board."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import fixedpoint
+from hil.bench import Bench
+from hil.errors import UsageError
+from hil.link import Link, LinkError, Reply, WrongImage
+from hil.listener import Listener
+from hil.outputs import PathName
+from hil.vectors.comparing import LOOK_BACK, Difference, Step, first_difference
+from hil.vectors.contents import Layouts, Run, Vectors
+
+_USE_OUTPUTS_ONLY = "If the state was changed on purpose, compare the outputs alone with --outputs-only."
+
+
+@dataclass(frozen=True)
+class Replay:
+    """The verdict on one replay, which stops at the first disagreement."""
+
+    board: str
+    samples: int  # that agreed
+    outputs_only: bool
+    run: int | None = None  # the run that disagreed
+    suspect: range | None = None  # the samples of the first reply that did
+    difference: Difference | None = None  # None if the disagreement could not be repeated
+
+    @property
+    def passed(self) -> bool:
+        return self.suspect is None
+
+    def describe(self) -> list[str]:
+        if self.suspect is None:
+            what = "outputs" if self.outputs_only else "outputs, state checksums and saturation counts"
+            return [f"PASSED: the {what} of {self.samples:,} samples are exact on {self.board}."]
+        where = f" of trial {self.run}" if self.run else ""
+        if self.difference is None:
+            return [
+                f"FAILED: {self.board} differs within samples {self.suspect[0]} to {self.suspect[-1]}{where}. "
+                "A second try did not find the sample: look for memory that init leaves unset."
+            ]
+        first = f"FAILED: {self.board} first differs at sample {self.difference.sample}{where}."
+        return [first, *(f"  {line}" for line in self.difference.describe())]
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "passed": self.passed,
+            "board": self.board,
+            "samples": self.samples,
+            "outputs_only": self.outputs_only,
+            "trial": self.run,
+            "difference": self.difference and self.difference.summary(),
+        }
+
+
+def replay(
+    vectors: Vectors | PathName,
+    *,
+    tracker: PathName | None = None,
+    outputs_only: bool = False,
+    listener: Listener | None = None,
+    **bench_options: Any,
+) -> Replay:
+    """Run `vectors` on a board and compare every bit.
+
+    `bench_options` are `board`, `port`, `source`, `compiler`, `optimise` and `baud`. With neither a port
+    nor a source, C is generated from the tracker as it is today, so a changed kernel shows too.
+    """
+    vectors = vectors if isinstance(vectors, Vectors) else Vectors.read(vectors)
+    listener, bench = listener or Listener(), Bench(**bench_options)
+    if outputs_only and any(run.start_state is not None for run in vectors.runs):
+        raise UsageError(
+            "These vectors begin from a saved state, so --outputs-only cannot apply. Leave it out."
+        )
+    design = None
+    if tracker is not None or (bench.port is None and bench.source is None):
+        design = vectors.job(tracker, listener).design
+        check_design(vectors, design, outputs_only)
+    with bench.attach(design, listener) as attached:
+        _check_image(attached.link, vectors, outputs_only, listener)
+        return _play(attached.link, vectors, outputs_only, bench.label, listener)
+
+
+def check_design(vectors: Vectors, design: fixedpoint.Design, outputs_only: bool = False) -> None:
+    """Refuses a design to which the saved bytes would mean something else."""
+    for name, today in vars(Layouts.of(design)).items():
+        if not (
+            today.means_the_same_as(getattr(vectors.layouts, name)) or (name == "state" and outputs_only)
+        ):
+            remedy = _USE_OUTPUTS_ONLY if name == "state" else "Save new ones with `bittrue vectors save`."
+            raise UsageError(
+                f"The {name} of {design.name} has other fields or formats than in these vectors of "
+                f"{vectors.tracker}. {remedy}"
+            )
+
+
+def _check_image(link: Link, vectors: Vectors, outputs_only: bool, listener: Listener) -> None:
+    """Another build of the same tracker is welcome: catching what a change did is what vectors are for."""
+    hello, layouts = link.hello, vectors.layouts
+    sizes = (layouts.input.size, layouts.output.size, layouts.params.size)
+    fits = (hello.input_bytes, hello.output_bytes, hello.params_bytes) == sizes
+    state_fits = outputs_only or hello.state_bytes == layouts.state.size
+    try:
+        link.expect(vectors.tracker, hello.build_hash if fits and state_fits else vectors.build_hash)
+    except WrongImage as error:
+        if fits and not state_fits:
+            error.add_note(_USE_OUTPUTS_ONLY)
+        raise
+    if not (fits and state_fits):
+        raise WrongImage(f"The records of {hello.name} on the board have other sizes than in these vectors.")
+    if hello.build_hash != vectors.build_hash:
+        listener.note(f"This is another build of {vectors.tracker} than the one that made the vectors.")
+
+
+def _play(link: Link, vectors: Vectors, outputs_only: bool, board: str, listener: Listener) -> Replay:
+    layouts, total, agreed = vectors.layouts, vectors.samples, 0
+
+    def count(samples: int) -> None:
+        nonlocal agreed
+        agreed += samples
+        listener.progress("Replaying", agreed, total)
+
+    try:
+        for index, run in enumerate(vectors.runs):
+            if reply := first_wrong_reply(link, run, layouts, outputs_only, count):
+                suspect = range(run.first + reply.first, run.first + reply.first + reply.count)
+                difference = _locate(link, run, layouts, reply, outputs_only)
+                agreed += difference.sample - suspect[0] if difference else 0
+                return Replay(board, agreed, outputs_only, index, suspect, difference)
+    except LinkError as error:
+        error.add_note(f"{agreed} samples were verified before that.")
+        raise
+    return Replay(board, agreed, outputs_only)
+
+
+def first_wrong_reply(
+    link: Link,
+    run: Run,
+    layouts: Layouts,
+    outputs_only: bool = False,
+    agreed: Callable[[int], None] = lambda samples: None,
+) -> Reply | None:
+    """Plays `run`, and tells `agreed` how many samples each right reply holds."""
+    link.start(run.coefficients, run.start_state)
+    for reply in link.stream([run.inputs]):
+        if not _agrees(reply, run, layouts, outputs_only):
+            return reply
+        agreed(reply.count)
+    return None
+
+
+def _agrees(reply: Reply, run: Run, layouts: Layouts, outputs_only: bool) -> bool:
+    stop = reply.first + reply.count
+    if reply.outputs != layouts.output.rows(run.outputs, reply.first, stop):
+        return False
+    return outputs_only or (reply.checksum, reply.saturations) == run.check(stop - 1)
+
+
+def _locate(link: Link, run: Run, layouts: Layouts, reply: Reply, outputs_only: bool) -> Difference | None:
+    start = max(0, reply.first - LOOK_BACK)
+    with suppress(LinkError):  # the disagreement stands, whatever becomes of the link now
+        link.start(run.coefficients, run.start_state)
+        deque(link.stream([layouts.input.rows(run.inputs, 0, start)]), maxlen=0)
+        steps = _steps(run, layouts, range(start, reply.first + reply.count))
+        return first_difference(link, layouts, steps, run.first + start, outputs_only)
+    return None
+
+
+def _steps(run: Run, layouts: Layouts, indices: range) -> Iterator[Step]:
+    for index in indices:
+        yield Step(
+            layouts.input.rows(run.inputs, index, index + 1),
+            layouts.output.rows(run.outputs, index, index + 1),
+            *run.check(index),
+            run.final_state if index == run.samples - 1 else None,
+        )
