@@ -63,7 +63,7 @@ class Pool:
             return
         # Unlike the standard library's, these workers do not run the caller's script again when they start.
         self._executor = executor = self._executor or loky.ProcessPoolExecutor(
-            self.workers, initializer=_start_worker, env=_ONE_THREAD
+            self.workers, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
         )
         waiting, running = enumerate(jobs), dict[Future[Result], int]()
         try:
@@ -94,10 +94,11 @@ class Pool:
         return [results[position] for position in range(len(jobs))]
 
 
-def _start_worker() -> None:
+def _start_worker(parent: int) -> None:
     # Ctrl-C reaches the whole process group. Only the parent answers it, by ending the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+    if os.name == "posix":
+        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 
 def _end_with(parent: int) -> None:

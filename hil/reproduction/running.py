@@ -36,7 +36,7 @@ class Reproduction:
     tables: tuple[Table, ...]
     plots: tuple[Plot, ...]
 
-    def summary(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         """What `--json` holds."""
         return asdict(self)
 

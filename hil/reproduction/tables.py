@@ -22,7 +22,9 @@ def with_error(figure: Measured) -> str:
     if places > 7:
         power = math.floor(math.log10(max(abs(value), error)))
         return f"{with_error(Measured(value / 10**power, error / 10**power))}e{power}"
-    return f"{value:.{max(places, 0)}f}({error * 10 ** max(places, 0):.0f})"
+    if places <= 1:
+        return f"{value:.{max(places, 0)}f}({error:.{max(places, 0)}f})"
+    return f"{value:.{places}f}({error * 10**places:.0f})"
 
 
 def _cell(value: str | float | Measured | None) -> str:

@@ -37,7 +37,7 @@ def command(
         check_outputs([json])
     result = hil.reproduce(paper, output, trials=trials, seed=seed, workers=workers, listener=listener)
     if json is not None:
-        write_json(json, result.summary())
+        write_json(json, result.as_json())
     say(f"{result.title}\n{tables.NOTATION}")
     for table in result.tables:
         say(f"\n{table.title}")
