@@ -85,7 +85,7 @@ class _Search:
         return Diagnosis(
             difference=difference,
             in_init=bool(wrong_from_init),
-            writers=self._writers(difference.first_field),
+            writers=self._writers(difference.first_field, bool(wrong_from_init)),
             saturated=self._saturated,
             vectors=vectors_of(self._design, [run], origin),
             reproduces=reproduces,
@@ -143,5 +143,7 @@ class _Search:
     def _fails(self, run: Run) -> bool:
         return first_wrong_reply(self._link, run, self._layouts) is not None
 
-    def _writers(self, wrong: WrongField | None) -> tuple[Line, ...]:
-        return () if wrong is None else tuple(self._design.writers(wrong.field.name))
+    def _writers(self, wrong: WrongField | None, in_init: bool) -> tuple[Line, ...]:
+        if wrong is None:
+            return ()
+        return tuple(self._design.writers(wrong.field.name, "init" if in_init else wrong.record))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from hil.link import Link
 from hil.vectors.contents import Field, Fields, Layouts
@@ -13,6 +13,8 @@ from hil.vectors.contents import Field, Fields, Layouts
 # many samples before the batch that differed are therefore stepped singly too: 4 s on a slow USB bridge.
 LOOK_BACK = 512
 _NAMED_FIELDS = 6
+
+Record = Literal["state", "output"]
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Step:
 
 @dataclass(frozen=True)
 class WrongField:
-    record: str  # "state" or "output"
+    record: Record
     field: Field
     expected: int
     got: int
@@ -79,7 +81,7 @@ class Difference:
         }
 
 
-def wrong_fields(record: str, layout: Fields, expected: bytes, got: bytes) -> tuple[WrongField, ...]:
+def wrong_fields(record: Record, layout: Fields, expected: bytes, got: bytes) -> tuple[WrongField, ...]:
     triples = zip(layout.fields, layout.packing.unpack(expected), layout.packing.unpack(got), strict=True)
     return tuple(WrongField(record, *triple) for triple in triples if triple[1] != triple[2])
 

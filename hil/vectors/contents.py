@@ -6,9 +6,9 @@ import math
 import struct
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import fixedpoint
+from fixedpoint.layout import Layout
 from fixedpoint.trackers import CATALOGUE
 from hil.catalogue import split_name
 from hil.config import Config
@@ -53,7 +53,7 @@ class Fields:
     fields: tuple[Field, ...]
 
     @classmethod
-    def of(cls, layout: Any) -> Fields:
+    def of(cls, layout: Layout) -> Fields:
         forms = ((leaf.name, leaf.format) for leaf in layout.leaves)
         return cls(tuple(Field(name, f.bits, f.frac, f.signed, f.lo, f.hi) for name, f in forms))
 

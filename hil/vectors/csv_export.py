@@ -19,7 +19,7 @@ def write_csv(vectors: Vectors, path: PathName) -> None:
 
 def _names(record: str, layout: Fields) -> Iterator[str]:
     for field in layout.fields:
-        name = f"{record}.{field.name}".rstrip(".")
+        name = f"{record}.{field.name}"
         yield from (f"{name}_raw", name)
 
 

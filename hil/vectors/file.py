@@ -25,7 +25,7 @@ VERSION = 1
 _HEADER = "vectors.json"
 _MOST_HEADER_BYTES = 64 << 20
 _TABLES = ("coefficients", "inputs", "outputs", "checks", "start_state", "final_state")
-_FIELD_NAME = re.compile(r"[\w.\[\]]*")
+_FIELD_NAME = re.compile(r"[\w.\[\]]+")
 # Everything that `zipfile` and `json` raise for bytes that are not what they should be.
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError, ValueError)
 
@@ -203,5 +203,5 @@ def _check_limits(packed: bytes, layout: Fields) -> None:
         kind = np.dtype(f"<{field.code}")
         column = np.ndarray(len(packed) // layout.size, kind, packed, offset, (layout.size,))
         if int(column.min()) < field.lo or int(column.max()) > field.hi:
-            raise _Damaged(f"a value of {field.name or 'the input'} lies outside its format")
+            raise _Damaged(f"a value of {field.name} lies outside its format")
         offset += kind.itemsize

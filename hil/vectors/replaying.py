@@ -42,8 +42,8 @@ class Replay:
         where = f" of trial {self.run}" if self.run else ""
         if self.difference is None:
             return [
-                f"FAILED: {self.board} differs within samples {self.suspect[0]} to {self.suspect[-1]}{where}. "
-                "A second try did not find the sample: look for memory that init leaves unset."
+                f"FAILED: {self.board} differs in samples {self.suspect[0]} to {self.suspect[-1]}{where}.",
+                "  A second try did not find the sample: look for memory that init leaves unset.",
             ]
         first = f"FAILED: {self.board} first differs at sample {self.difference.sample}{where}."
         return [first, *(f"  {line}" for line in self.difference.describe())]

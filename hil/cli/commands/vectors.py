@@ -111,7 +111,7 @@ def show(file: VectorFile) -> None:
     for record in ("input", "output", "params"):
         for index, field in enumerate(getattr(layouts, record).fields[:_SHOWN_FIELDS]):
             value = field.show(values[index]) if record == "params" else ""
-            name = f"{record}.{field.name}".rstrip(".")
+            name = f"{record}.{field.name}"
             rows.append((name, str(field.bits), str(field.frac), "yes" if field.signed else "no", value))
     say("")
     say_table(rows)
