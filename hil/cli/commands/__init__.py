@@ -10,5 +10,8 @@ COMMANDS = {
     "vectors": "vectors",
     "acquire": "acquire",
     "info": "info",
+    "ranges": "ranges",
+    "tune": "tune",
+    "sweep": "sweep",
     "reproduce": "reproduce",
 }

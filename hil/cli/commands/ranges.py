@@ -1,0 +1,64 @@
+"""`bittrue ranges`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import hil
+from hil.cli.options import Json, option, with_job
+from hil.cli.terminal import say, say_table
+from hil.outputs import check_outputs, write_json
+
+Headroom = Annotated[int, option("--headroom", metavar="BITS", help="Spare bits above the observed range.")]
+
+
+@with_job
+def command(
+    job: "hil.Job",
+    headroom: Headroom = 1,
+    trials: Annotated[
+        int | None, option("--trials", metavar="N", help="Simulated signals to observe. [default: 1]")
+    ] = None,
+    json: Json = None,
+) -> None:
+    """Show each variable's format, proved and observed range, saturations, and a proposed format."""
+    check_outputs([json], job.input_files())
+    report = hil.ranges(job, headroom=headroom, trials=trials).as_json()
+    if json is not None:
+        write_json(json, report)
+    say(f"{job.title}: {report['samples']:,} samples, {report['saturations']:,} saturations\n")
+    header = ("line", "name", "format", "proved", "observed", "unused", "saturated", "to zero", "proposed")
+    say_table([header, *map(_variable_row, report["variables"])])
+    if report["formats"]:
+        say(f"\nNamed formats over all their uses, with {headroom} spare bit{'s' * (headroom != 1)}\n")
+        header_of_formats = ("name", "format", "observed", "saturated", "proposed", "")
+        say_table([header_of_formats, *map(_format_row, report["formats"])])
+
+
+def _interval(ends: tuple[float, float] | None) -> str:
+    if ends is None:
+        return "never ran"
+    return f"{ends[0]:.4g}" if ends[0] == ends[1] else f"{ends[0]:.3g} .. {ends[1]:.3g}"
+
+
+def _short(spelling: str | None) -> str:
+    return (spelling or "").replace(", signed=False)", ")u").removeprefix("Fixed")
+
+
+def _variable_row(variable: dict[str, Any]) -> tuple[object, ...]:
+    kind, has_run = variable["kind"], variable["observed"] is not None
+    return (
+        kind if kind in ("input", "coefficient") else f"{Path(variable['file']).name}:{variable['line']}",
+        f"{variable['name']}()" if kind == "cast" and "(" not in variable["name"] else variable["name"],
+        _short(variable["format"]),
+        _interval(variable["proved"]) if has_run or not variable["saturations"] else "",
+        _interval(variable["observed"]) if has_run or not variable["saturations"] else "",
+        variable["unused_bits"] if has_run else "",
+        variable["saturations"],
+        variable["underflows"],
+        _short(variable["proposed"]),
+    )
+
+
+def _format_row(form: dict[str, Any]) -> tuple[object, ...]:
+    observed = _interval(form["observed"]) if form["observed"] else ""
+    return form["name"], form["format"], observed, form["saturations"], form["proposed"], form["advice"]

@@ -1,0 +1,138 @@
+"""The search of `tune`: steps down a ladder of word lengths and table errors, many formats at a time.
+
+A candidate costs a compilation, so each rung is first tried on all formats at once, and the group is halved
+only where that fails. A format that is too coarse on one rung is not tried on a lower one.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import fixedpoint
+from fixedpoint import Overrides
+from fixedpoint.language.formats import Format
+from hil.porting.words import Words, total_bits
+
+# Lengths that change a C type come first, so that no accuracy is spent where it saves no memory. A table
+# is about halved by each fourfold error.
+RUNGS: tuple[tuple[str, int], ...] = (
+    ("bits", 32),
+    ("error", 4),
+    ("error", 16),
+    ("bits", 16),
+    ("error", 64),
+    ("error", 256),
+    ("error", 1024),
+    ("bits", 8),
+    ("bits", 48),
+    ("bits", 24),
+    ("bits", 12),
+)
+
+
+class _Outcome(Enum):
+    TAKEN = auto()
+    INVALID = auto()  # breaks a rule of the language, or a coefficient does not fit
+    NO_CHEAPER = auto()
+    TOO_COARSE = auto()
+
+
+@dataclass(frozen=True)
+class Step:
+    """A configuration that the search accepted."""
+
+    overrides: Overrides
+    cost: int
+    bits: int
+
+
+@dataclass(frozen=True)
+class Judges:
+    configure: Callable[[Overrides], fixedpoint.Design]  # raises ValueError
+    cost: Callable[[Overrides], int]
+    is_accurate: Callable[[Overrides], bool]
+
+
+class Search:
+    """`tops` gives, for formats whose range may shrink, the bits that must stay before the binary point."""
+
+    def __init__(self, start: Overrides, tops: Mapping[str, int], judges: Judges) -> None:
+        design = judges.configure(start)
+        self._formats: dict[str, Format] = {
+            name: form for name, form in design.program.formats.items() if form.frac > 0
+        }
+        self._tables: dict[str, float] = dict(design.program.tables)
+        self._tops, self._judges = tops, judges
+        self._too_short = dict.fromkeys(self._formats, 0)
+        self._too_coarse: set[str] = set()
+        self._outcomes: dict[Overrides, _Outcome] = {}
+        self.steps = [Step(start, judges.cost(start), total_bits(design))]
+
+    @property
+    def candidates(self) -> int:
+        """How many configurations were tried."""
+        return len(self._outcomes)
+
+    def descend(self, kind: str, size: int) -> None:
+        """Take whatever can be taken to one rung."""
+        if kind == "error":
+            for name in sorted(self._tables.keys() - self._too_coarse):
+                outcome = self._try(Overrides(tables={name: float(f"{self._tables[name] * size:.3g}")}))
+                if outcome in (_Outcome.INVALID, _Outcome.TOO_COARSE):
+                    self._too_coarse.add(name)
+            return
+        names = [name for name in self._formats if self._too_short[name] < size < self._words(name)[0]]
+        invalid = self._shorten(sorted(names), size)
+        # A store must be exact, so some formats can only move together, or after another has.
+        self._shorten(invalid, size)
+
+    def _words(self, name: str) -> Words:
+        form = self._formats[name]
+        return self.steps[-1].overrides.formats.get(name, (form.bits, form.frac))
+
+    def _shorten(self, names: Sequence[str], bits: int) -> list[str]:
+        """Gives the names that could not be compiled at `bits`."""
+        if not names:
+            return []
+        outcome = self._try(Overrides({name: self._shortened(name, bits) for name in names}))
+        if outcome is _Outcome.TAKEN:
+            return []
+        if len(names) > 1:
+            half = len(names) // 2
+            return self._shorten(names[:half], bits) + self._shorten(names[half:], bits)
+        (name,) = names
+        # With its whole range a format may still be proved to hold a store, or need no saturation.
+        length, frac = self._words(name)
+        outcomes = {outcome, self._try(Overrides({name: (bits, frac + bits - length)}))}
+        if _Outcome.TAKEN in outcomes:
+            return []
+        if _Outcome.TOO_COARSE in outcomes:
+            self._too_short[name] = bits
+        return [name] if outcomes == {_Outcome.INVALID} else []
+
+    def _shortened(self, name: str, bits: int) -> Words:
+        """Unused bits at the top go first, and then fraction bits."""
+        length, frac = self._words(name)
+        top = min(self._tops.get(name, length - frac), length - frac)
+        return bits, min(frac, bits - top)
+
+    def _try(self, change: Overrides) -> _Outcome:
+        held = self.steps[-1].overrides
+        overrides = Overrides({**held.formats, **change.formats}, {**held.tables, **change.tables})
+        if overrides not in self._outcomes:
+            self._outcomes[overrides] = self._judge(overrides)
+        return self._outcomes[overrides]
+
+    def _judge(self, overrides: Overrides) -> _Outcome:
+        last = self.steps[-1]
+        try:
+            bits = total_bits(self._judges.configure(overrides))
+        except ValueError:
+            return _Outcome.INVALID
+        step = Step(overrides, self._judges.cost(overrides), bits)
+        if (step.cost, step.bits) >= (last.cost, last.bits):
+            return _Outcome.NO_CHEAPER
+        if not self._judges.is_accurate(overrides):
+            return _Outcome.TOO_COARSE
+        self.steps.append(step)
+        return _Outcome.TAKEN
