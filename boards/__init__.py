@@ -4,6 +4,7 @@ from boards.building.builder import build
 from boards.description import Board, load, names
 from boards.emulation.running import RunningBoard, start
 from boards.errors import BoardError, BoardUsageError, DoesNotFit
+from boards.flashing import flash
 from boards.image import Image
 from boards.project import firmware_files, generated_for
 
@@ -16,6 +17,7 @@ __all__ = [
     "RunningBoard",
     "build",
     "firmware_files",
+    "flash",
     "generated_for",
     "load",
     "names",

@@ -18,7 +18,7 @@ BAUD_RANGE = (300, 20_000_000)
 PLAIN_NAME = re.compile(r"\w[\w.+-]*", re.ASCII)
 _KEYS = (
     *("version", "name", "summary", "core", "clock_hz", "flash", "ram", "interrupts", "cycle_counter"),
-    *("sources", "drivers", "receive_buffer", "baud", "bauds", "emulator", "programmers"),
+    *("sources", "drivers", "receive_buffer", "baud", "bauds", "usb_ids", "emulator", "programmers"),
 )
 PROGRAMMERS = ("pyocd", "openocd", "avrdude")
 
@@ -48,12 +48,16 @@ class Board:
     baud: int
     bauds: tuple[int, ...]
     """The rates that its UART can make; empty for any."""
+    usb_ids: tuple[str, ...]
+    """Vendor and product of its USB serial port, as in "0483:374b"."""
     interrupts: int
     cycle_counter: bool
     bundled_emulator: bool
     emulator_command: tuple[str, ...]
     programmers: tuple[tuple[str, tuple[str, ...]], ...]
     """Each tool that can flash it, with the arguments that select this board; the preferred one first."""
+    flashing_hint: str
+    """A way to flash it without those tools."""
 
     @property
     def flash_bytes(self) -> int | None:
@@ -108,7 +112,9 @@ def _read(path: Path) -> Board:
     settings.allow_only(*_KEYS)
     core = cores()[settings.choice("core", cores())]
     flash, ram = _memories(settings, core)
-    bundled, command = _emulator(settings, core)
+    folder = path.absolute().parent
+    bundled, command = _emulator(settings, core, folder)
+    programmers, flashing_hint = _programmers(settings, folder)
     bauds = settings.integers("bauds")
     baud = settings.integer("baud", *BAUD_RANGE, default=115200)
     if bauds and baud not in bauds:
@@ -120,15 +126,17 @@ def _read(path: Path) -> Board:
         clock_hz=settings.integer("clock_hz", 1, 0xFFFFFFFF) if "clock_hz" in settings else None,
         flash=flash,
         ram=ram,
-        sources=_sources(settings, path.absolute().parent),
+        sources=_sources(settings, folder),
         receive_buffer=settings.integer("receive_buffer", 64, 16384, default=64),
         baud=baud,
         bauds=bauds,
+        usb_ids=_usb_ids(settings),
         interrupts=settings.integer("interrupts", 0, 496, default=0),
         cycle_counter=settings.flag("cycle_counter"),
         bundled_emulator=bundled,
         emulator_command=command,
-        programmers=_programmers(settings),
+        programmers=programmers,
+        flashing_hint=flashing_hint,
     )
 
 
@@ -180,11 +188,22 @@ def _sources(settings: Settings, folder: Path) -> tuple[Path, ...]:
     return sources
 
 
-def _emulator(settings: Settings, core: Core) -> tuple[bool, tuple[str, ...]]:
+def _usb_ids(settings: Settings) -> tuple[str, ...]:
+    for text in settings.texts("usb_ids"):
+        if not re.fullmatch(r"[0-9a-f]{4}:[0-9a-f]{4}", text.lower()):
+            settings.refuse("usb_ids", f'holds {text!r}. Write vendor and product as in "0483:374b".')
+    return tuple(text.lower() for text in settings.texts("usb_ids"))
+
+
+def _arguments(table: Settings, key: str, folder: Path) -> tuple[str, ...]:
+    return tuple(word.replace("{folder}", str(folder)) for word in table.texts(key))
+
+
+def _emulator(settings: Settings, core: Core, folder: Path) -> tuple[bool, tuple[str, ...]]:
     if "emulator" not in settings:
         return False, ()
     table = settings.table("emulator", "bundled", "command")
-    bundled, command = table.flag("bundled"), table.texts("command")
+    bundled, command = table.flag("bundled"), _arguments(table, "command", folder)
     if bundled == bool(command):
         settings.refuse("emulator", "needs either `bundled = true` or a `command`, and not both.")
     if bundled and not core.unicorn:
@@ -194,8 +213,9 @@ def _emulator(settings: Settings, core: Core) -> tuple[bool, tuple[str, ...]]:
     return bundled, command
 
 
-def _programmers(settings: Settings) -> tuple[tuple[str, tuple[str, ...]], ...]:
+def _programmers(settings: Settings, folder: Path) -> tuple[tuple[tuple[str, tuple[str, ...]], ...], str]:
     if "programmers" not in settings:
-        return ()
-    table = settings.table("programmers", *PROGRAMMERS)
-    return tuple((tool, table.texts(tool)) for tool in PROGRAMMERS if tool in table)
+        return (), ""
+    table = settings.table("programmers", *PROGRAMMERS, "hint")
+    tools = tuple((tool, _arguments(table, tool, folder)) for tool in table if tool in PROGRAMMERS)
+    return tools, table.text("hint", "")

@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from elftools.elf.elffile import ELFFile
 
 _HEX_RECORD_BYTES = 16
 _HEX_DATA, _HEX_END, _HEX_UPPER_ADDRESS = 0, 1, 4
@@ -21,17 +25,12 @@ class Image:
     warnings: str = ""
     """What the compiler printed."""
 
-    def stored_segments(self) -> list[tuple[int, bytes]]:
-        """Address and contents of each part that goes into flash."""
+    def binary(self) -> tuple[int, bytes]:
+        """The first address and the flash's contents from there on, with gaps left erased."""
         from elftools.elf.elffile import ELFFile  # Here, so that listing boards does not wait for it.
 
         with self.elf.open("rb") as file:
-            loaded = ELFFile(file).iter_segments("PT_LOAD")
-            return sorted((segment["p_paddr"], segment.data()) for segment in loaded if segment["p_filesz"])
-
-    def binary(self) -> tuple[int, bytes]:
-        """The first address and the flash's contents from there on, with gaps left erased."""
-        segments = self.stored_segments()
+            segments = stored_segments(ELFFile(file))
         start = segments[0][0]
         contents = bytearray()
         for address, data in segments:
@@ -50,6 +49,11 @@ class Image:
             records.append(_hex_record(_HEX_DATA, lower, contents[address - start : address - start + count]))
             address += count
         return "".join([*records, _hex_record(_HEX_END, 0, b"")])
+
+
+def stored_segments(elf: "ELFFile") -> list[tuple[int, bytes]]:
+    """Address and contents of each part that goes into flash."""
+    return sorted((each["p_paddr"], each.data()) for each in elf.iter_segments("PT_LOAD") if each["p_filesz"])
 
 
 def _hex_record(kind: int, address: int, data: bytes) -> str:

@@ -1,9 +1,11 @@
-"""Finding the outside programs that boards use, and saying how to install a missing one."""
+"""Finding and running the outside programs that boards use, and saying how to install a missing one."""
 
 import importlib.util
 import os
 import shutil
+import subprocess
 import sysconfig
+from collections.abc import Mapping
 from pathlib import Path
 
 from boards.errors import BoardError
@@ -21,7 +23,7 @@ _APT_PACKAGES = {
     "qemu-system-avr": "qemu-system-misc",
     "qemu-system-riscv32": "qemu-system-misc",
 }
-_PIP_PACKAGES = {"pyocd": "pyocd", "zig": "ziglang"}
+_PIP_PACKAGES = {"pyocd": "pyocd", "unicorn": "unicorn", "zig": "ziglang"}
 
 
 def find(program: str) -> str | None:
@@ -47,3 +49,24 @@ def require(program: str, purpose: str) -> str:
     if path is None:
         raise BoardError(f"{program} is needed to {purpose}, and it is not installed. {remedy(program)}")
     return path
+
+
+def run(
+    command: list[str], folder: Path, seconds: int, environment: Mapping[str, str] = os.environ
+) -> tuple[bool, str]:
+    """Whether the command succeeded, and all that it printed, in English."""
+    try:
+        result = subprocess.run(
+            command,
+            cwd=folder,
+            env={**environment, "LC_ALL": "C"},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            timeout=seconds,
+        )
+    except subprocess.TimeoutExpired:
+        raise BoardError(f"{command[0]} did not finish in {seconds} s, and was stopped.") from None
+    except OSError as error:
+        raise BoardError(f"Cannot run {command[0]}: {error.strerror}. Reinstall it.") from None
+    return result.returncode == 0, result.stdout.decode(errors="replace")

@@ -3,7 +3,7 @@
 import codecs
 import difflib
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -53,7 +53,7 @@ class Settings:
     @classmethod
     def read(cls, path: Path, newest_version: int) -> "Settings":
         try:
-            settings = cls(path, tomllib.loads(text) if (text := read_text(path)) else {})
+            settings = cls(path, tomllib.loads(read_text(path)))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise BoardUsageError(f"{path} is not valid TOML: {error}.") from None
         if settings.integer("version", 1, 1 << 31, default=1) > newest_version:
@@ -64,6 +64,9 @@ class Settings:
 
     def __contains__(self, key: str) -> bool:
         return key in self._values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
 
     def refuse(self, key: str, complaint: str) -> NoReturn:
         raise BoardUsageError(f"{self._path}: `{self._prefix}{key}` {complaint}")

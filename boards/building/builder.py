@@ -5,7 +5,6 @@ import hashlib
 import json
 import os
 import shutil
-import subprocess
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -179,25 +178,8 @@ def _run(command: list[str], work: Path) -> tuple[bool, str]:
         "ZIG_GLOBAL_CACHE_DIR": str(cache_root() / "zig"),
         **os.environ,
         "ZIG_LOCAL_CACHE_DIR": str(work / "zig-cache"),
-        "LC_ALL": "C",
     }
-    try:
-        result = subprocess.run(
-            command,
-            cwd=work,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            timeout=_TIMEOUT_SECONDS,
-        )
-    except subprocess.TimeoutExpired:
-        raise BoardError(
-            f"{command[0]} did not finish in {_TIMEOUT_SECONDS} s. Try a smaller tracker."
-        ) from None
-    except OSError as error:
-        raise BoardError(f"Cannot run {command[0]}: {error.strerror}. Reinstall it.") from None
-    return result.returncode == 0, result.stdout.decode(errors="replace")
+    return programs.run(command, work, _TIMEOUT_SECONDS, environment)
 
 
 def _first_errors(output: str) -> str:

@@ -12,6 +12,7 @@ from unicorn import arm_const, riscv_const
 
 from boards.description import Board, Region
 from boards.errors import BoardError, BoardUsageError
+from boards.image import stored_segments
 
 # The registers of drivers/virtual_uart.c.
 _UART = 0x4000_0000
@@ -100,7 +101,7 @@ class Machine:
             self._processor = _PROCESSORS[image["e_machine"]]
             self._entry = image["e_entry"]
             self._read_symbols(image)
-            segments = [(each["p_paddr"], each.data()) for each in image.iter_segments("PT_LOAD")]
+            segments = stored_segments(image)
         self.cpu = unicorn.Uc(self._processor.architecture, self._processor.mode)
         self.cpu.ctl_set_cpu_model(getattr(self._processor.constants, board.core.unicorn))
         self._map(self._flash, unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC)
@@ -109,8 +110,8 @@ class Machine:
             self._map(Region(page, _PAGE), unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE)
         self.write(self._ram.origin, _UNUSED_RAM * self._ram.size)
         for address, data in segments:
-            if data:
-                self.write(address, data)
+            self.write(address, data)
+        self._stored_end = max(address + len(data) for address, data in segments)
         self._bad_access: str | None = None
         self.cpu.hook_add(unicorn.UC_HOOK_MEM_INVALID, self._note_bad_access)
         # Calls return to the end of flash, where no code is.
@@ -139,9 +140,8 @@ class Machine:
 
     def function_at(self, address: int) -> Symbol | None:
         index = bisect.bisect_right(self.functions, address, key=lambda function: function.address) - 1
-        if index >= 0 and address < self.functions[index].address + self.functions[index].size:
-            return self.functions[index]
-        return None
+        # Sizes are not trusted: assembly routines in libgcc lack them, or run on into one another.
+        return self.functions[index] if index >= 0 and address < self._stored_end else None
 
     def read(self, address: int, count: int) -> bytes:
         return bytes(self.cpu.mem_read(address, count))

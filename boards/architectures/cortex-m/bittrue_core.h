@@ -4,7 +4,11 @@
 
 #include <stdint.h>
 
+#define BT_CORE_SLEEPS
 #define BT_REGISTER(address) (*(volatile uint32_t *)(address))
+
+/* Runs before RAM is set up, so it may use no variable. A board that needs it defines it. */
+void bt_board_power_on(void);
 
 /* Every external interrupt comes here. A board that enables one defines it. */
 void bt_board_interrupt(void);
@@ -21,5 +25,15 @@ static inline void bt_interrupt_enable(uint32_t line)
 {
     BT_REGISTER(0xE000E100u + 4u * (line / 32u)) = (uint32_t)1 << (line % 32u);
 }
+
+#if __ARM_ARCH_ISA_THUMB >= 2 /* Cortex-M0 has no cycle counter. */
+#define BT_DWT_CYCCNT BT_REGISTER(0xE0001004u)
+
+static inline void bt_cycle_counter_start(void)
+{
+    BT_REGISTER(0xE000EDFCu) |= 1u << 24; /* DEMCR.TRCENA */
+    BT_REGISTER(0xE0001000u) |= 1u;       /* DWT_CTRL.CYCCNTENA */
+}
+#endif
 
 #endif

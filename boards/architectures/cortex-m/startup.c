@@ -24,8 +24,11 @@ static void unexpected_exception(void)
 
 __attribute__((weak)) void bt_board_interrupt(void) { unexpected_exception(); }
 
+__attribute__((weak)) void bt_board_power_on(void) {}
+
 void bt_reset(void)
 {
+    bt_board_power_on();
 #ifdef __ARM_FP
     SCB_CPACR |= CPACR_FPU_FULL_ACCESS;
     __asm__ volatile("dsb\n\tisb" ::: "memory");

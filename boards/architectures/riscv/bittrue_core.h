@@ -4,6 +4,7 @@
 
 #include <stdint.h>
 
+#define BT_CORE_SLEEPS
 #define BT_REGISTER(address) (*(volatile uint32_t *)(address))
 
 #define BT_CSR_READ(name, variable) __asm__ volatile("csrr %0, " #name : "=r"(variable))

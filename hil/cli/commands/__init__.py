@@ -7,6 +7,8 @@ COMMANDS = {
     "generate": "generate",
     "verify": "verify",
     "emulate": "emulate",
+    "flash": "flash",
+    "doctor": "doctor",
     "vectors": "vectors",
     "acquire": "acquire",
     "info": "info",
