@@ -1,0 +1,70 @@
+"""Number formats, the kernel language and its maths. See docs/kernel-language.md."""
+
+from fixedpoint.design import Design
+from fixedpoint.language.formats import Angle, Complex, Fixed, Flag, Word, index_format
+from fixedpoint.language.intrinsics import abs2, clamp, floor, frexp, ldexp, unrolled
+from fixedpoint.language.kernels import kernel
+from fixedpoint.language.overrides import Overrides
+from fixedpoint.language.source import KernelError
+from fixedpoint.language.storage import Array, Constant, Record, Ring
+from fixedpoint.maths.elementary import exp, log, reciprocal, sqrt
+from fixedpoint.maths.random import (
+    Random,
+    Seed,
+    coarse_gaussian,
+    gaussian,
+    gaussian_quantile,
+    random_word,
+    seed_random,
+    uniform,
+)
+from fixedpoint.maths.resampling import Weight, inherit, resample, weigh
+from fixedpoint.maths.tables import Table
+from fixedpoint.maths.trigonometry import atan2, cos, phasor, sin, sincos
+from fixedpoint.tracker import Tracker
+
+__all__ = [
+    "Angle",
+    "Array",
+    "Complex",
+    "Constant",
+    "Design",
+    "Fixed",
+    "Flag",
+    "KernelError",
+    "Overrides",
+    "Random",
+    "Record",
+    "Ring",
+    "Seed",
+    "Table",
+    "Tracker",
+    "Weight",
+    "Word",
+    "abs2",
+    "atan2",
+    "clamp",
+    "coarse_gaussian",
+    "cos",
+    "exp",
+    "floor",
+    "frexp",
+    "gaussian",
+    "gaussian_quantile",
+    "index_format",
+    "inherit",
+    "kernel",
+    "ldexp",
+    "log",
+    "phasor",
+    "random_word",
+    "reciprocal",
+    "resample",
+    "seed_random",
+    "sin",
+    "sincos",
+    "sqrt",
+    "uniform",
+    "unrolled",
+    "weigh",
+]

@@ -1,0 +1,1 @@
+"""Turns kernels into typed IR by running them on intervals in place of numbers."""

@@ -1,0 +1,102 @@
+"""Assignment to names, fields and elements."""
+
+import ast
+from dataclasses import replace
+
+from fixedpoint.compiler import arithmetic, places
+from fixedpoint.compiler.expressions import field
+from fixedpoint.compiler.frame import Frame
+from fixedpoint.compiler.values import Method, Value, described, map_numbers, numbers_in
+from fixedpoint.ir import build, walk
+from fixedpoint.ir.nodes import Assign, Const, Expr, Place, Read, Var
+from fixedpoint.language.source import KernelError
+
+
+def _reads_any(value: Expr, names: set[str]) -> bool:
+    return any(not var.serial and var.name in names for var in walk.reads(value))
+
+
+def bind(frame: Frame, name: str, value: Value) -> None:
+    if isinstance(value, Method):
+        raise KernelError("A method cannot be kept under a name.", "Call it.")
+    value = places.with_storage(frame, value, name)
+    if isinstance(value, Place) and value.root.kind == "local" and not value.path:
+        frame.local_names.setdefault(value.root, name)
+    earlier: set[str] = set()
+
+    def unspoilt(part: Expr, dotted: str) -> Expr:
+        """In `z = z * w` the imaginary part needs the real part as it was."""
+        held = frame.hold(part, dotted) if _reads_any(part, earlier) else part
+        earlier.add(dotted)
+        return held
+
+    def assign(part: Expr, dotted: str) -> Read:
+        var = Var(dotted, part.frac)
+        frame.emit(Assign, var, part)
+        if not isinstance(part, Const):
+            site = replace(frame.site("variable", dotted, part.frac), column=0)
+            frame.observe(site, build.read(var, part.lo, part.hi))
+        return Read(part.frac, part.lo, part.hi, var)
+
+    frame.names[name] = map_numbers(map_numbers(value, unspoilt, name), assign, name)
+
+
+def assign(frame: Frame, target: ast.expr, value: Value) -> None:
+    if isinstance(target, ast.Name):
+        bind(frame, target.id, value)
+    elif isinstance(target, ast.Tuple | ast.List):
+        if not isinstance(value, tuple) or len(value) != len(target.elts):
+            raise KernelError(
+                f"{len(target.elts)} names cannot unpack {described(value)}.", "Give one for each."
+            )
+        for item, part in zip(target.elts, detached(frame, value, target.elts), strict=True):
+            assign(frame, item, part)
+    elif isinstance(target, ast.Attribute):
+        places.store(frame, field(frame.evaluate(target.value), target.attr), value)
+    elif isinstance(target, ast.Subscript):
+        owner = _array(frame, target.value)
+        places.store(frame, places.element(frame, owner, frame.evaluate(target.slice)), value)
+    else:
+        raise KernelError(f"`{ast.unparse(target)}` cannot be assigned.", "Assign a name, field or element.")
+
+
+def detached(frame: Frame, value: Value, targets: list[ast.expr]) -> Value:
+    """`value`, no longer reading any variable that assigning to `targets` will change."""
+    names = assigned_names(targets)
+
+    def detach(part: Expr, _: str) -> Expr:
+        reads = {var.name for var in walk.reads(part) if var.name.partition(".")[0] in names}
+        return frame.hold(part) if _reads_any(part, reads) else part
+
+    value = places.with_storage(frame, value, "value")
+    return map_numbers(value, detach) if numbers_in(value) else value
+
+
+def assigned_names(nodes: list[ast.expr] | list[ast.stmt]) -> set[str]:
+    inner = (node for outer in nodes for node in ast.walk(outer))
+    return {node.id for node in inner if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+
+
+def _array(frame: Frame, node: ast.expr) -> Place:
+    owner = frame.evaluate(node)
+    if not isinstance(owner, Place):
+        raise KernelError(f"An element of {described(owner)} cannot be assigned.", "Use an Array.")
+    return owner
+
+
+def update(frame: Frame, node: ast.AugAssign) -> None:
+    """`target op= value`. As in Python, an element is looked up once to read it and once to write it."""
+    target = node.target
+
+    def updated(old: Value) -> Value:
+        return arithmetic.binary(frame, node.op, old, frame.evaluate(node.value))
+
+    if isinstance(target, ast.Name):
+        bind(frame, target.id, updated(frame.evaluate(target)))
+    elif isinstance(target, ast.Attribute):
+        place = field(frame.evaluate(target.value), target.attr)
+        places.store(frame, place, updated(places.load(frame, place)))
+    else:
+        owner, index = _array(frame, target.value), frame.evaluate(target.slice)
+        value = updated(places.load(frame, places.element(frame, owner, index)))
+        places.store(frame, places.element(frame, owner, index), value)

@@ -1,0 +1,121 @@
+"""A tracker's fixed-point form, compiled for one set of sizes and given one set of coefficients."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from fixedpoint.compiler.program import compile_program
+from fixedpoint.execution.models import Model, NativeModel, PythonModel
+from fixedpoint.execution.native import NativeCode
+from fixedpoint.ir.nodes import Program
+from fixedpoint.ir.writers import writers
+from fixedpoint.language.formats import Format
+from fixedpoint.language.kernels import Kernel
+from fixedpoint.language.overrides import Overrides, applied
+from fixedpoint.language.shapes import is_kind
+from fixedpoint.language.source import KernelError, Line
+from fixedpoint.layout import Layout, quantise
+from reference import Columns, Filter, ParameterError, Parameters, SignalError, Twin
+
+
+class Build:
+    """What designs of equal sizes and overrides share."""
+
+    def __init__(
+        self, twin: Twin, init: Kernel, step: Kernel, sizes: Mapping[str, Any], overrides: Overrides
+    ) -> None:
+        self.init, self.step, self.sizes, self.overrides = init, step, sizes, overrides
+        self.program = program = self.compiled()
+        self.input, self.output = Layout(program.input, "sample"), Layout(program.output, "output")
+        self.state, self.params = Layout(program.state, "state"), Layout(program.params, "params")
+        for column in twin.columns:
+            if not isinstance(program.output.shapes.get(column.name), Format):
+                raise KernelError(
+                    f"The float twin has a column {column.name}, and {program.output.name} has no such number.",
+                    "Name the fields as the columns are named.",
+                    step.line,
+                )
+        known = {"format": program.formats, "table": program.tables}
+        for kind, names in (("format", overrides.formats), ("table", overrides.tables)):
+            for name in sorted(names.keys() - known[kind].keys()):
+                there_are = ", ".join(sorted(known[kind])) or "none"
+                raise ParameterError(f"{twin.name} has no {kind} {name!r} to change. It has: {there_are}.")
+
+    def compiled(self, probing: bool = False, floating: bool = False) -> Program:
+        with applied(self.overrides):
+            return compile_program(self.init, self.step, probing, floating)
+
+    @cached_property
+    def code(self) -> NativeCode:
+        return NativeCode(self.program)
+
+    @cached_property
+    def probed_code(self) -> NativeCode:
+        return NativeCode(self.compiled(probing=True))
+
+
+class Design:
+    """Made by `Tracker.configure`. `input`, `output`, `state` and `params` are layouts."""
+
+    def __init__(self, twin: Twin, parameters: Parameters, seed: int, build: Build, raws: list[int]) -> None:
+        self.name, self.twin, self.parameters, self.seed = twin.name, twin, parameters, seed
+        self.build, self.overrides, self.program = build, build.overrides, build.program
+        self.input, self.output, self.state, self.params = (
+            build.input,
+            build.output,
+            build.state,
+            build.params,
+        )
+        self.coefficients = self.params.pack(self.params.from_integers(raws))
+
+    def quantise(self, samples: np.ndarray) -> tuple[np.ndarray, int]:
+        """The raw input for `samples`, and how many of them were clipped."""
+        samples, leaves = np.asarray(samples), self.input.leaves
+        if samples.ndim == 1 and (np.iscomplexobj(samples) or is_kind(self.program.input, "complex")):
+            samples = np.column_stack([samples.real, samples.imag])
+        columns = samples[:, np.newaxis] if samples.ndim == 1 else samples
+        if columns.shape[1:] != (len(leaves),) or np.iscomplexobj(columns):
+            names = ", ".join(leaf.name for leaf in leaves)
+            raise SignalError(
+                f"{self.name} takes {len(leaves)} real numbers a sample ({names}). Check the input."
+            )
+        if np.isnan(columns).any():
+            raise SignalError("NaN has no fixed-point value. Remove or replace it in the input.")
+        raw, clipped = np.empty(columns.shape, np.int64), np.zeros(len(columns), bool)
+        for index, leaf in enumerate(leaves):
+            raw[:, index], outside = quantise(leaf.format, columns[:, index].astype(float))
+            clipped |= outside
+        return raw, int(clipped.sum())
+
+    def decode(self, raw: np.ndarray) -> Columns:
+        """Raw outputs as float64 columns."""
+        return dict(zip((leaf.name for leaf in self.output.leaves), self.output.values(raw).T, strict=True))
+
+    def model(self, execution: Literal["numba", "python"] = "numba") -> Model:
+        """A fresh bit-true model. Plain Python is slow, and stops at breakpoints in the kernels."""
+        if execution not in ("numba", "python"):
+            raise ValueError(f"A model runs as numba or python, not as {execution!r}.")
+        return NativeModel(self, self.build.code) if execution == "numba" else PythonModel(self)
+
+    def probe(self) -> NativeModel:
+        """A model whose `observations()` tell the range of every variable and cast."""
+        return NativeModel(self, self.build.probed_code)
+
+    def start(self) -> Filter:
+        """The fixed-point form as a running filter, called as the float twin's is."""
+        model = self.model()
+        return lambda samples: self.decode(model.run(self.quantise(samples)[0]))
+
+    def writers(self, leaf_name: str) -> list[Line]:
+        """The lines of `step` and its callees that write a field of the state, or else of the output."""
+        path = tuple(int(key) if key.isdigit() else key for key in re.findall(r"\w+", leaf_name))
+        step = self.program.step
+        root = step.parameters[0 if path and path[0] in self.program.state.shapes else -1]
+        return writers(step, root, path) or (
+            writers(self.program.init, self.program.init.parameters[0], path)
+        )

@@ -1,0 +1,181 @@
+"""Turns the compiler's one-step-a-line output back into the expressions that the author wrote."""
+
+from collections import Counter
+from dataclasses import replace
+
+from fixedpoint.ir import walk
+from fixedpoint.ir.build import ONE, ZERO
+from fixedpoint.ir.nodes import (
+    Assign,
+    Block,
+    Call,
+    Comment,
+    Copy,
+    Expr,
+    For,
+    Function,
+    If,
+    Invoke,
+    Jump,
+    Load,
+    Place,
+    Read,
+    Return,
+    Saturate,
+    Select,
+    Stmt,
+    Store,
+    Var,
+)
+from fixedpoint.language.formats import Format
+
+
+def tidy(function: Function) -> None:
+    _drop_unused(function.body, set(), (set(), set()))
+    _inline(function.body, _use_counts(function))
+    definitions = Counter(
+        var for statement in walk.statements(function.body) for var in walk.assigned(statement)
+    )
+    definitions.update(parameter.var for parameter in function.parameters if isinstance(parameter, Read))
+    _name_results(function.body, _use_counts(function), definitions)
+
+
+def _use_counts(function: Function) -> Counter[Var]:
+    return Counter(node.var for node in walk.nodes(function.body) if isinstance(node, Read))
+
+
+def _drop_unused(
+    block: Block, live: set[Var], jumps: tuple[set[Var], set[Var]], prune: bool = True
+) -> set[Var]:
+    """Remove what nothing reads, and return the variables that are read from the block's start on.
+
+    `live` holds those read after the block, and `jumps` those read after a break and after a continue.
+    """
+    live = set(live)
+    for position in reversed(range(len(block))):
+        statement = block[position]
+        unused = False
+        if isinstance(statement, Assign):
+            copies_itself = isinstance(statement.value, Read) and statement.value.var == statement.var
+            unused = copies_itself or (statement.var not in live and not walk.has_effect(statement.value))
+        elif isinstance(statement, If):
+            then, otherwise = (_drop_unused(inner, live, jumps, prune) for inner in walk.blocks(statement))
+            live = then | otherwise
+        elif isinstance(statement, For):
+            again = set(live)
+            while not (needed := _drop_unused(statement.body, again, (live, again), prune=False)) <= again:
+                again |= needed
+            if prune:
+                _drop_unused(statement.body, again, (live, again))
+            live = again
+        elif isinstance(statement, Jump | Return):
+            live = set(jumps[statement.kind == "continue"]) if isinstance(statement, Jump) else set()
+        if inner_blocks := walk.blocks(statement):
+            unused = all(isinstance(inner, Comment) for body in inner_blocks for inner in body)
+        if not unused:
+            live = live.difference(walk.assigned(statement)).union(walk.reads(statement))
+        elif prune:
+            del block[position]
+    return live
+
+
+def _may_overlap(written: Place, read: Place) -> bool:
+    if written.root is not read.root and {written.root.kind, read.root.kind} != {"argument"}:
+        return False
+    if isinstance(written.shape, Format) and isinstance(read.shape, Format):
+        last = written.path[-1], read.path[-1]
+        return written.shape == read.shape and (
+            last[0] == last[1] or not any(isinstance(k, str) for k in last)
+        )
+    return True
+
+
+def _disturbs(statement: Stmt, value: Expr) -> bool:
+    """Whether `value` could come out differently, or not be reached, after `statement`."""
+    if isinstance(statement, If | For | Jump | Return):
+        return True
+    if set(walk.assigned(statement)) & set(walk.reads(value)):
+        return True
+    places = [node for node in walk.tree(value) if isinstance(node, Place) and not node.root.read_only]
+    if isinstance(statement, Store | Copy):
+        return any(_may_overlap(statement.place, place) for place in places)
+    return bool(places) and isinstance(statement, Invoke) and statement.function.writes
+
+
+def _is_lazy(statement: Stmt, var: Var) -> bool:
+    """Whether `statement` might skip its read of `var`, or repeat it."""
+    selects = (node for node in walk.descendants(statement) if isinstance(node, Select))
+    return any(var in walk.reads(arm) for node in selects for arm in (node.chosen, node.otherwise))
+
+
+def _move_into_use(block: Block, position: int) -> bool:
+    definition = block[position]
+    assert isinstance(definition, Assign)
+    var, value = definition.var, definition.value
+    for statement in block[position + 1 :]:
+        if var not in walk.reads(statement):
+            if _disturbs(statement, value):
+                return False
+            continue
+        if isinstance(statement, For) or (walk.has_effect(value) and _is_lazy(statement, var)):
+            return False
+
+        def substitute(node: Expr) -> Expr:
+            if not (isinstance(node, Read) and node.var == var):
+                return node
+            # A saturation's interval is its limits, and a load's is its format's.
+            return (
+                value if isinstance(value, Saturate | Load | Call) else replace(value, lo=node.lo, hi=node.hi)
+            )
+
+        walk.rewrite(statement, substitute)
+        return True
+    return False
+
+
+def _as_select(statement: Stmt) -> Stmt:
+    """`if c: t = a else: t = b`, which came from one Python expression, as one expression again."""
+    if not (isinstance(statement, If) and len(statement.then) == len(statement.otherwise) == 1):
+        return statement
+    first, second = statement.then[0], statement.otherwise[0]
+    if not (isinstance(first, Assign) and isinstance(second, Assign)):
+        return statement
+    if first.var != second.var or not first.var.temporary:
+        return statement
+    chosen, otherwise = first.value, second.value
+    if (chosen, otherwise) == (ONE, ZERO):
+        return Assign(statement.line, first.var, statement.condition)
+    lo, hi = min(chosen.lo, otherwise.lo), max(chosen.hi, otherwise.hi)
+    return Assign(
+        statement.line, first.var, Select(chosen.frac, lo, hi, statement.condition, chosen, otherwise)
+    )
+
+
+def _inline(block: Block, uses: Counter[Var]) -> None:
+    for position in reversed(range(len(block))):
+        for inner in walk.blocks(block[position]):
+            _inline(inner, uses)
+        statement = block[position] = _as_select(block[position])
+        used_once = isinstance(statement, Assign) and statement.var.temporary and uses[statement.var] == 1
+        if used_once and _move_into_use(block, position):
+            del block[position]
+
+
+def _name_results(block: Block, uses: Counter[Var], definitions: Counter[Var]) -> None:
+    """`f(&t); x = t` becomes `f(&x)`."""
+    for statement in list(block):
+        for inner in walk.blocks(statement):
+            _name_results(inner, uses, definitions)
+        if not isinstance(statement, Invoke):
+            continue
+        for copy in block[block.index(statement) + 1 :]:
+            if not (isinstance(copy, Assign) and isinstance(copy.value, Read)):
+                break
+            source = copy.value.var
+            if (
+                source in statement.results
+                and source.temporary
+                and uses[source] == definitions[copy.var] == 1
+            ):
+                statement.results = tuple(copy.var if var == source else var for var in statement.results)
+                block.remove(copy)

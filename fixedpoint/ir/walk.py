@@ -1,0 +1,166 @@
+"""Generic traversal and rewriting of the IR."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import fields, replace
+from functools import cache
+from typing import Any
+
+from fixedpoint.ir.nodes import (
+    Assign,
+    Block,
+    Call,
+    Count,
+    Expr,
+    For,
+    Function,
+    If,
+    Invoke,
+    Observe,
+    Place,
+    Read,
+    Root,
+    Saturate,
+    Stmt,
+    Var,
+)
+
+Node = Expr | Place | Stmt
+
+
+@cache
+def _field_names(kind: type) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(kind) if field.name not in ("frac", "lo", "hi", "line"))
+
+
+def operands(node: Node) -> Iterator[Expr | Place]:
+    """The expressions and places directly inside `node`; for a statement, not those of its blocks."""
+    for name in _field_names(type(node)):
+        held = getattr(node, name)
+        for item in held if isinstance(held, tuple) else (held,):
+            if isinstance(item, Expr | Place):
+                yield item
+
+
+def descendants(node: Node) -> Iterator[Expr | Place]:
+    for operand in operands(node):
+        yield operand
+        yield from descendants(operand)
+
+
+def tree(value: Expr) -> list[Expr | Place]:
+    return [value, *descendants(value)]
+
+
+def rewrite(node: Any, change: Callable[[Expr], Expr]) -> Any:
+    """`node` with `change` applied to each expression, inner ones first. A statement changes in place."""
+    changed = {}
+    for name in _field_names(type(node)):
+        held = getattr(node, name)
+        if isinstance(held, Expr | Place):
+            changed[name] = rewrite(held, change)
+        elif isinstance(held, tuple):
+            changed[name] = tuple(rewrite(i, change) if isinstance(i, Expr | Place) else i for i in held)
+    if isinstance(node, Stmt):
+        vars(node).update(changed)
+        return node
+    node = replace(node, **changed) if changed else node
+    return change(node) if isinstance(node, Expr) else node
+
+
+def blocks(statement: Stmt) -> tuple[Block, ...]:
+    if isinstance(statement, If):
+        return statement.then, statement.otherwise
+    return (statement.body,) if isinstance(statement, For) else ()
+
+
+def statements(block: Block) -> Iterator[Stmt]:
+    for statement in block:
+        yield statement
+        for inner in blocks(statement):
+            yield from statements(inner)
+
+
+def nodes(block: Block) -> Iterator[Node]:
+    for statement in statements(block):
+        yield statement
+        yield from descendants(statement)
+
+
+def assigned(statement: Stmt) -> tuple[Var, ...]:
+    if isinstance(statement, Assign):
+        return (statement.var,)
+    return statement.results if isinstance(statement, Invoke) else ()
+
+
+def reads(node: Node) -> list[Var]:
+    found = [item.var for item in descendants(node) if isinstance(item, Read)]
+    return [node.var] if isinstance(node, Read) else found
+
+
+def counts(node: Node) -> bool:
+    """Whether this very node can count a saturation or record an observation."""
+    if isinstance(node, Call | Invoke):
+        return node.function.counts
+    return isinstance(node, Saturate | Count | Observe)
+
+
+def has_effect(value: Expr) -> bool:
+    return any(counts(node) for node in tree(value))
+
+
+def callees(function: Function) -> list[Function]:
+    return list(
+        dict.fromkeys(node.function for node in nodes(function.body) if isinstance(node, Call | Invoke))
+    )
+
+
+def reachable(entries: list[Function], enter: Callable[[Function], bool] = lambda _: True) -> list[Function]:
+    """`entries` and all that they call, callees first. `enter` can keep a function's callees out."""
+    found: dict[Function, None] = {}
+
+    def visit(function: Function) -> None:
+        if function not in found:
+            for callee in callees(function) if enter(function) else ():
+                visit(callee)
+            found[function] = None
+
+    for entry in entries:
+        visit(entry)
+    return list(found)
+
+
+def roots(function: Function, kind: str) -> list[Root]:
+    used = (node.root for node in nodes(function.body) if isinstance(node, Place))
+    return list(dict.fromkeys(root for root in used if root.kind == kind))
+
+
+def counter_range(loop: For) -> tuple[int, int]:
+    """Every value that the counter takes, the one that ends the loop included."""
+    ends = (
+        loop.start.lo,
+        loop.start.hi,
+        loop.stop.lo + min(loop.step + 1, 0),
+        loop.stop.hi + max(loop.step - 1, 0),
+    )
+    return min(ends), max(ends)
+
+
+def variable_ranges(function: Function) -> dict[Var, tuple[int, int]]:
+    """Least and greatest raw value of each variable, over the whole function."""
+    ranges: dict[Var, tuple[int, int]] = {}
+
+    def include(var: Var, lo: int, hi: int) -> None:
+        known = ranges.get(var, (lo, hi))
+        ranges[var] = (min(known[0], lo), max(known[1], hi))
+
+    for node in (*function.parameters, *nodes(function.body)):
+        if isinstance(node, Read):
+            include(node.var, node.lo, node.hi)
+        elif isinstance(node, Assign):
+            include(node.var, node.value.lo, node.value.hi)
+        elif isinstance(node, For):
+            include(node.counter, *counter_range(node))
+        elif isinstance(node, Invoke):
+            for var, result in zip(node.results, node.function.results, strict=True):
+                include(var, result.lo, result.hi)
+    return ranges

@@ -1,0 +1,100 @@
+"""The `@kernel` decorator."""
+
+import ast
+import builtins
+import functools
+import inspect
+import re
+import sys
+import textwrap
+import tokenize
+from collections import ChainMap
+from collections.abc import Callable
+from typing import Any
+
+from fixedpoint.language.intrinsics import ldexp
+from fixedpoint.language.source import KernelError, Line
+from fixedpoint.language.storage import evaluated_annotations
+
+
+class Kernel:
+    """A function in the kernel language. Calling it runs the Python as written."""
+
+    def __init__(self, function: Callable[..., Any], scope: dict[str, Any]) -> None:
+        if not inspect.isfunction(function) or function.__name__ == "<lambda>":
+            raise KernelError(f"{function!r} cannot be a kernel.", "Put @kernel on a def.")
+        self.function = function
+        self.name = function.__name__
+        self.doc = inspect.getdoc(function) or ""
+        self.line = Line(function.__code__.co_filename, function.__code__.co_firstlineno)
+        # The mathematical function that this kernel approximates, for the float32 baseline.
+        self.meaning: str | None = None
+        # Error budgets of the tables that it reads and that a configuration may change, by name.
+        self.budgets: dict[str, float] = {}
+        self._scope = scope
+        functools.update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.function(*arguments, **named)
+
+    @functools.cached_property
+    def annotations(self) -> dict[str, Any]:
+        return evaluated_annotations(self.function, {**self.function.__globals__, **self._scope}, self.line)
+
+    @functools.cached_property
+    def signature(self) -> inspect.Signature:
+        return inspect.signature(self.function)
+
+    @functools.cached_property
+    def tree(self) -> ast.FunctionDef:
+        try:
+            lines, first = inspect.getsourcelines(self.function)
+        except OSError:
+            raise KernelError(
+                "This kernel's source cannot be read.", "Put it in a file.", self.line
+            ) from None
+        # An `if` in front takes any indentation, also where a docstring's lines have less of it.
+        module = ast.parse("if 1:\n" + textwrap.indent("".join(lines), " "))
+        ast.increment_lineno(module, first - 2)
+        definition = next(node for node in ast.walk(module) if isinstance(node, ast.FunctionDef))
+        return definition
+
+    @functools.cached_property
+    def comments(self) -> dict[int, str]:
+        """The text of each comment, by line."""
+        lines, first = inspect.getsourcelines(self.function)
+        tokens = tokenize.generate_tokens(iter(lines).__next__)
+        return {
+            first + token.start[0] - 1: token.string.lstrip("# ")
+            for token in tokens
+            if token.type == tokenize.COMMENT and not re.match(r"#\s*(noqa|type:|fmt:)", token.string)
+        }
+
+    def outer_value(self, name: str) -> Any:
+        """What `name` means around the function: closure, module or builtin."""
+        code = self.function.__code__
+        try:
+            if name in code.co_freevars:
+                return (self.function.__closure__ or ())[code.co_freevars.index(name)].cell_contents
+            return ChainMap(self.function.__globals__, vars(builtins))[name]
+        except (KeyError, ValueError):
+            raise KernelError(f"{name} is not defined.", "Define or import it.") from None
+
+
+class LazyKernel:
+    """A callable whose kernel is built on first use, under the overrides then in force."""
+
+    scales = False  # its kernel returns a mantissa and an exponent, and the call gives their ldexp
+
+    def kernel(self) -> Kernel:
+        raise NotImplementedError
+
+    def __call__(self, *arguments: Any) -> Any:
+        result = self.kernel()(*arguments)
+        return ldexp(*result) if self.scales else result
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Mark a function as written in the kernel language."""
+    frame = sys._getframe(1)
+    return Kernel(function, {} if frame.f_locals is frame.f_globals else dict(frame.f_locals))

@@ -1,0 +1,296 @@
+"""Records, arrays, ring buffers and constant tables."""
+
+import inspect
+import linecache
+import operator
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from fixedpoint.language.formats import ComplexFormat, Fixed, Format, index_format
+from fixedpoint.language.numbers import ComplexNumber, Number, count_saturation
+from fixedpoint.language.shapes import (
+    Member,
+    Path,
+    Sequence,
+    Shape,
+    Struct,
+    complex_shape,
+    leaf_count,
+    leaves,
+)
+from fixedpoint.language.source import KernelError, Line
+
+# Numbers in one array or record: some hundred times the RAM of the largest board's worth of particles.
+MOST_LEAVES = 1 << 21
+
+
+def resolve(declared: Any) -> Shape:
+    """The shape of a declared type, under the overrides now in force."""
+    if isinstance(declared, Fixed):
+        return declared.resolve()
+    if isinstance(declared, ComplexFormat):
+        return complex_shape(declared.part.resolve())
+    shape: Shape
+    if isinstance(declared, ArrayType):
+        shape = Sequence(resolve(declared.element), declared.length)
+        if declared.is_ring:
+            head = Member("head", index_format(declared.length).resolve(), "index of the newest item")
+            shape = Struct("Ring", (Member("items", shape), head), "ring")
+    elif is_record(declared):
+        members = tuple(Member(name, resolve(kind), doc) for name, (kind, doc) in declared._fields.items())
+        shape = Struct(
+            declared.__name__, members, "record", inspect.cleandoc(declared.__doc__ or ""), declared
+        )
+    else:
+        raise KernelError(f"{declared!r} cannot be stored.", "Use a Fixed, Complex, Array, Ring or Record.")
+    if leaf_count(shape) > MOST_LEAVES:
+        raise KernelError(f"Storage holds at most {MOST_LEAVES} numbers.", "Lower its sizes.")
+    return shape
+
+
+def is_record(declared: Any) -> bool:
+    return isinstance(declared, type) and issubclass(declared, Record)
+
+
+def is_declared_type(declared: Any) -> bool:
+    return isinstance(declared, Fixed | ComplexFormat | ArrayType) or is_record(declared)
+
+
+def evaluated_annotations(owner: Any, scope: Mapping[str, Any], line: Line) -> dict[str, Any]:
+    """Annotations of a class or function, also where `from __future__ import annotations` left text."""
+    try:
+        return {
+            name: eval(note, dict(scope)) if isinstance(note, str) else note
+            for name, note in inspect.get_annotations(owner).items()
+        }
+    except NameError as error:
+        raise KernelError(f"In an annotation, {error}.", "Define it before this line.", line) from None
+
+
+def build(shape: Shape, raws: Iterator[int] | None = None) -> Any:
+    """Storage of `shape`, filled from raw integers in storage order, or with initial values."""
+    if isinstance(shape, Format):
+        return Number(shape.initial if raws is None else int(next(raws)), shape.frac)
+    if isinstance(shape, Sequence):
+        return ArrayValue(shape, [build(shape.element, raws) for _ in range(shape.length)])
+    parts = {member.name: build(member.shape, raws) for member in shape.members}
+    if shape.kind == "complex":
+        return ComplexNumber(**parts)
+    record = object.__new__(RingValue if shape.kind == "ring" else shape.record_class or Record)
+    vars(record).update(parts, _shape=shape)
+    return record
+
+
+def raws_of(shape: Shape, value: Any) -> list[int]:
+    """The raw integers of stored `value`, in storage order."""
+    return [form.exactly(_part(value, path)).raw for path, form in leaves(shape)]
+
+
+def _part(value: Any, path: Path) -> Any:
+    for key in path:
+        value = value[key] if isinstance(key, int | str) and _is_indexed(value, key) else getattr(value, key)
+    return value
+
+
+def _is_indexed(value: Any, key: str | int) -> bool:
+    return isinstance(key, int) or isinstance(value, Mapping)
+
+
+def quantised(shape: Shape, value: Any, name: str) -> Iterator[tuple[Path, Format, Any, int]]:
+    """Each number of `value` (numbers, sequences, mappings), with its raw integer before limiting."""
+    for path, form in leaves(shape):
+        try:
+            number = _part(value, path)
+        except (LookupError, AttributeError, TypeError):
+            raise KernelError(f"{name} lacks a value for {path}.", "Give one for every element.") from None
+        yield path, form, number, form.unlimited(number)
+
+
+def _stored(shape: Shape, held: Any, value: Any) -> Any:
+    """What a slot holds after `value` is assigned. Aggregates are copied in place, as C copies them."""
+    if isinstance(shape, Format):
+        return shape.exactly(value)
+    if isinstance(shape, Struct) and shape.kind == "complex":
+        return ComplexNumber(*(_stored(m.shape, None, getattr(value, m.name)) for m in shape.members))
+    if getattr(value, "_shape", None) != shape:
+        raise KernelError("Only storage of the same type can be copied.", "Assign its fields one by one.")
+    if isinstance(shape, Sequence):
+        for index in range(shape.length):
+            held[index] = value[index]
+    else:
+        for member in shape.members:
+            setattr(held, member.name, getattr(value, member.name))
+    return held
+
+
+def _safe_index(index: Any, length: int) -> int:
+    position = operator.index(index)
+    if not 0 <= position < length:
+        count_saturation()
+    return min(max(position, 0), length - 1)
+
+
+class Record:
+    """Base of a record. Annotate each field with its type; a comment on that line reaches the C header."""
+
+    _fields: ClassVar[dict[str, tuple[Any, str]]] = {}
+    _shape: Struct
+
+    def __init_subclass__(cls) -> None:
+        frame = sys._getframe(1)
+        line = Line.of(frame)
+        cls._fields = dict(cls._fields)
+        for name, declared in evaluated_annotations(cls, {**frame.f_globals, **frame.f_locals}, line).items():
+            if not is_declared_type(declared) or name.startswith("_") or name in vars(cls):
+                raise KernelError(
+                    f"Field {name} of {cls.__name__} needs a public name, a kernel type and no default.",
+                    "Annotate it with a Fixed, Complex, Array, Ring or Record, and set it in init.",
+                    line,
+                )
+            cls._fields[name] = (declared, _field_comment(line, name))
+
+    def __init__(self, *values: Any, **named: Any) -> None:
+        vars(self).update(vars(build(resolve(type(self)))))
+        for name, value in given_fields(self._shape, values, named).items():
+            setattr(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in self._shape.shapes:
+            raise no_such_field(self._shape, name)
+        vars(self)[name] = _stored(self._shape.shapes[name], vars(self)[name], value)
+
+    def __repr__(self) -> str:
+        return (
+            f"{self._shape.name}({', '.join(f'{name}={vars(self)[name]!r}' for name in self._shape.shapes)})"
+        )
+
+
+def _field_comment(start: Line, name: str) -> str:
+    for text in linecache.getlines(start.file)[start.line :]:
+        if match := re.match(rf"\s+{re.escape(name)}\s*:[^#]*(?:#\s*(.*))?", text):
+            return (match.group(1) or "").strip()
+    return ""
+
+
+def no_such_field(shape: Struct, name: str) -> KernelError:
+    return KernelError(f"{shape.name} has no field {name}.", f"Its fields are: {', '.join(shape.shapes)}.")
+
+
+def given_fields(shape: Struct, values: Any, named: Mapping[str, Any]) -> dict[str, Any]:
+    """A record constructor's arguments, by field."""
+    fields = dict(zip(shape.shapes, values, strict=False))
+    if len(values) > len(shape.members) or fields.keys() & named.keys():
+        raise KernelError(
+            f"{shape.name} takes each of its {len(shape.members)} fields once.", "Drop the extra."
+        )
+    for name in named.keys() - shape.shapes.keys():
+        raise no_such_field(shape, name)
+    return {**fields, **named}
+
+
+class ArrayValue:
+    """An array. An index outside it is clamped and counted as a saturation."""
+
+    def __init__(self, shape: Sequence, items: list[Any]) -> None:
+        self._shape, self._items = shape, items
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._items)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._items[_safe_index(index, len(self))]
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        position = _safe_index(index, len(self))
+        self._items[position] = _stored(self._shape.element, self._items[position], value)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+class RingValue(Record):
+    """A ring buffer. `ring[0]` is the item pushed last, `ring[1]` the one before it."""
+
+    def __len__(self) -> int:
+        return len(vars(self)["items"])
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[age] for age in range(len(self)))
+
+    def _position(self, age: Any) -> int:
+        return int((vars(self)["head"] + _safe_index(age, len(self))) % len(self))
+
+    def __getitem__(self, age: Any) -> Any:
+        return vars(self)["items"][self._position(age)]
+
+    def __setitem__(self, age: Any, value: Any) -> None:
+        vars(self)["items"][self._position(age)] = value
+
+    def push(self, value: Any) -> None:
+        self.head = self._position(len(self) - 1)
+        self[0] = value
+
+
+@dataclass(frozen=True)
+class ArrayType:
+    """`Array[element, length]` or `Ring[element, length]`. Calling it gives fresh storage."""
+
+    element: Any
+    length: int
+    is_ring: bool
+
+    def __call__(self) -> Any:
+        return build(resolve(self))
+
+
+@dataclass(frozen=True)
+class _ArrayTypes:
+    is_ring: bool
+
+    def __getitem__(self, key: Any) -> Any:
+        element, length = key if isinstance(key, tuple) and len(key) == 2 else (None, 0)
+        if not is_declared_type(element) or not hasattr(length, "__index__") or length < 1:
+            raise KernelError(
+                "An array or ring needs a kernel type and a constant length of at least 1.",
+                "Write it as in Array[Level, 64].",
+                Line.of(sys._getframe(1)),
+            )
+        return ArrayType(element, operator.index(length), self.is_ring)
+
+
+Array = _ArrayTypes(is_ring=False)
+Ring = _ArrayTypes(is_ring=True)
+
+
+class Constant:
+    """A read-only array in program memory: `Constant(Level, values)`, nested lists for more dimensions.
+
+    A record's fields are given as a mapping. Values are rounded by their format and must lie in its range.
+    """
+
+    def __init__(self, element: Any, values: Any, *, name: str | None = None, doc: str = "") -> None:
+        line = Line.of(sys._getframe(1))
+        self.name = name or line.assigned_name or "table"
+        self.doc = doc
+        self.shape = resolve(Array[element, len(values)])
+        self.raws: list[int] = []
+        for _, form, number, raw in quantised(self.shape, values, self.name):
+            if form.overflow == "saturate" and not form.lo <= raw <= form.hi:
+                raise KernelError(f"{form} cannot hold {number} in {self.name}.", "Widen the format.", line)
+            self.raws.append(form.cast(Number(raw, form.frac)).raw)
+        self._items = build(self.shape, iter(self.raws))
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._items)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._items[index]

@@ -1,0 +1,106 @@
+"""Exponential, logarithm, square root and reciprocal, over any format."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fixedpoint.language.formats import Fixed
+from fixedpoint.language.intrinsics import floor, frexp, ldexp
+from fixedpoint.language.kernels import kernel
+from fixedpoint.maths.tables import Approximation, lookup
+
+Mantissa = Fixed(32, 32, signed=False, low=0.5)
+Radicand = Fixed(32, 32, signed=False, rounding="floor", low=0.25)
+Part = Fixed(32, 32, signed=False, rounding="floor", overflow="wrap")
+Octaves = Fixed(31, 26, signed=False, rounding="floor")
+Share = Fixed(32, 30, rounding="floor", low=0, high=1)
+Logarithm = Fixed(32, 25)
+Fine = Fixed(33, 31)
+Natural = Fixed(1, signed=False)
+
+LN2 = Fine(math.log(2))
+LOG2_E = Fixed(32, 30)(math.log2(math.e))
+# Below this exponent the result is less than one step of `Share`.
+VANISHING = -22
+# From this error on, one table over the whole range is smaller and faster than splitting off octaves.
+_COARSE = 2.0**-14
+
+
+def _exponential(error: float) -> Any:
+    if error >= _COARSE:
+        least = -16
+        Argument = Fixed(32, math.ceil(-math.log2(error)) + 3, low=least, high=0)
+        decay = lookup("decay", np.exp, Argument, Share, 0.9 * error, most_bytes=2100)
+    else:
+        least, Argument = VANISHING, Fixed(32, 26, low=VANISHING, high=0)
+        halving = lookup("halving", lambda part: 2.0**-part, Part, Share, max(error - 2e-8, error / 4))
+
+        @kernel
+        def decay(argument: Argument) -> Any:
+            octaves = Octaves(argument * -LOG2_E)
+            return Share(ldexp(halving(Part(octaves)), -floor(octaves)))
+
+    @kernel
+    def exp(x: Any) -> Any:
+        """e to the power x, for x up to 0. A greater x saturates."""
+        return decay(Argument(max(x, least)))
+
+    exp.meaning = "exp"
+    return exp
+
+
+def _logarithm(error: float) -> Any:
+    table = lookup("log_mantissa", np.log, Mantissa, Fine, max(error - 2e-8, error / 5))
+
+    @kernel
+    def log(x: Any) -> Any:
+        """The natural logarithm. At 0 and below it saturates."""
+        if x <= 0:
+            return Logarithm(Logarithm.min - Logarithm.eps)
+        mantissa, exponent = frexp(x)
+        return Logarithm(table(mantissa) + exponent * LN2)
+
+    log.meaning = "log"
+    return log
+
+
+def _root(error: float) -> Any:
+    table = lookup("root", np.sqrt, Radicand, Fine, 0.45 * error)
+
+    @kernel
+    def sqrt(x: Any) -> Any:
+        """The square root, as mantissa and exponent. A negative x saturates to 0."""
+        if x <= 0:
+            return Natural(-1 if x < 0 else 0), 0
+        mantissa, exponent = frexp(x)
+        odd = exponent & 1
+        return table(Radicand(ldexp(mantissa, -odd))), (exponent + odd) >> 1
+
+    sqrt.meaning = "sqrt"
+    return sqrt
+
+
+@cache
+def inverse_table(error: float) -> Any:
+    return lookup("inverse", lambda mantissa: 1 / mantissa, Mantissa, Fine, max(error - 2.0**-31, error / 2))
+
+
+def _reciprocal(error: float) -> Any:
+    inverse = inverse_table(error)
+
+    @kernel
+    def reciprocal(x: Any) -> Any:
+        """1 / x, as a mantissa from 1 to 2 and an exponent."""
+        mantissa, exponent = frexp(x)
+        return inverse(mantissa), -exponent
+
+    reciprocal.meaning = "reciprocal"
+    return reciprocal
+
+
+exp = Approximation("exp", 1e-6, _exponential)
+log = Approximation("log", 1e-6, _logarithm)
+sqrt = Approximation("sqrt", 1e-6, _root, scales=True)
+reciprocal = Approximation("reciprocal", 1e-6, _reciprocal)
