@@ -20,6 +20,9 @@ from hil.link import Link, WrongImage, connect
 from hil.listener import Listener
 from hil.outputs import PathName
 
+# What `emulate` hands out: a pseudo-terminal on Linux or macOS, or a loopback socket.
+_VIRTUAL_PORTS = ("/dev/pts/", "/dev/ttys", "socket://127.0.0.1:")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Attached:
@@ -63,6 +66,11 @@ class Bench:
         if self.port is not None:
             return f"the board on {self.port}"
         return self.description.name + ("" if self.description.core.native else " (emulated)")
+
+    @property
+    def is_physical(self) -> bool:
+        """Whether the port can lead to real hardware. Only there does a cycle count mean anything."""
+        return self.port is not None and not self.port.startswith(_VIRTUAL_PORTS)
 
     def arguments(self) -> list[str]:
         """The command-line arguments that give this bench."""

@@ -36,10 +36,11 @@ class Config:
             raise UsageError(f"Cannot read the configuration {path}: {error.strerror}.") from error
         if len(data) > MOST_BYTES:
             raise UsageError(f"{path} is over 1 MiB, so it is no configuration. --config takes a TOML file.")
+        text = _decode(data)
         try:
-            return cls._from_toml(tomllib.loads(_decode(data)))
+            return cls._from_toml(tomllib.loads(text))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise UsageError(f"{path} is not valid TOML: {error}.") from error
+            raise UsageError(f"{path} is not valid TOML: {error}.{_quoted_line(text, error)}") from error
         except UsageError as error:
             raise UsageError(f"{path}: {error}") from error
 
@@ -93,12 +94,20 @@ def _decode(data: bytes) -> str:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     else:
         encoding = "utf-8-sig"
-    return re.sub("\r\n?", "\n", data.decode(encoding, errors="replace"))
+    text = data.decode(encoding, errors="replace").replace("\N{NO-BREAK SPACE}", " ")  # from a web page
+    return re.sub("\r\n?", "\n", text)
+
+
+def _quoted_line(text: str, error: Exception) -> str:
+    """The line that `error` is about, with anything invisible spelled out."""
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else None
+    return "" if line is None else f" That line reads {ascii(line[:80])}."
 
 
 def _check_version(version: object) -> None:
     if type(version) is not int or version < 1:
-        raise UsageError(f"version must be {VERSION}, not {version!r}.")
+        raise UsageError(f"version must be the number {VERSION}, not {version!r}.")
     if version > VERSION:
         raise UsageError(f"this is version {version}, and this bittrue reads {VERSION}. Upgrade bittrue.")
 
@@ -137,5 +146,5 @@ def _key(name: str) -> str:
 
 
 def _toml(value: Any) -> str:
-    """JSON spells text, finite numbers and truth values as TOML does."""
-    return json.dumps(value, ensure_ascii=False)
+    """JSON spells text, finite numbers and truth values as TOML does, but for one control character."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -150,10 +150,10 @@ class Job:
             self.listener.warn(text)
 
     def warn_of_clipping(self, count: int) -> None:
-        """Say so if `count` input values did not fit the fixed-point form's input format."""
+        """Say so if `count` input samples did not fit the fixed-point form's input format."""
         if count:
             self.warn(
-                f"{count:,} input values were too large for the input format, and clipped. Lower --gain."
+                f"{count:,} input samples were too large for the input format, and clipped. Lower --gain."
             )
 
     def pass_on_warnings(self) -> None:
@@ -207,8 +207,12 @@ class Job:
         return Trial(index, self.tracker, self.overrides, seed, source, prepared, length, self.recording)
 
     def _read_config(self, config: PathName | Config | None) -> Config:
+        if config is None:
+            return Config()
         if not isinstance(config, Config):
-            config = Config() if config is None else Config.read(config)
+            path, config = config, Config.read(config)
+            if config == Config():
+                self.warn(f"{path} sets nothing, so the tracker's defaults apply.")
         if config.tracker not in (None, self.name, self.tracker.name):
             self.warn(f"The configuration was made for {config.tracker}, not for {self.tracker.name}.")
         return config

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -17,6 +17,12 @@ class BoardRun:
 
     trial: Trial
     rows: Callable[[int, int], Columns]  # (first sample, count) -> a row for each
+
+    @classmethod
+    def of_model(cls, trial: Trial) -> Self:
+        """What an exact board would make of `trial`, held in memory."""
+        rows = trial.run(trial.start("fixed"))
+        return cls(trial, lambda first, count: {name: rows[name][first : first + count] for name in rows})
 
     def chunks(self) -> Iterator[tuple[np.ndarray, Columns]]:
         """The trial's samples with the board's rows for them."""

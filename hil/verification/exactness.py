@@ -56,7 +56,7 @@ class Exactness:
     checksums: int = 0  # how many were compared
     saturations: int = 0  # as the board counted them
     saturations_by_site: Counter[str] = field(default_factory=Counter)  # as the model did
-    clipped: int = 0  # input values that did not fit their format
+    clipped: int = 0  # input samples that did not fit their format
     cycles: int | None = None  # in all steps together, where the core counts them
     first: Mismatch | None = None
 
@@ -86,9 +86,8 @@ class Exactness:
                 self.cycles = (self.cycles or 0) + reply.cycles
             yield reply.outputs
         self.clipped += backlog.clipped
-        self.saturations_by_site.update(
-            {str(site): count for site, count in model.saturations_by_site().items()}
-        )
+        for site, count in model.saturations_by_site().items():
+            self.saturations_by_site[str(site)] += count
 
     def _note_outputs(self, trial: Trial, reply: Reply, expected: np.ndarray) -> None:
         layout = trial.design.output

@@ -67,6 +67,8 @@ def verify(
             seconds, statistics = time.monotonic() - began, replace(link.statistics)
             if diagnose and (first := exactness.first):
                 wrong_bit = explanations.find_wrong_bit(link, job, runs[first.trial].trial, first, reproducer)
+        if not bench.is_physical:
+            exactness.cycles = None
         job.warn_of_clipping(exactness.clipped)
         accuracy = judge_accuracy(job, runs, exactness.passed, trials)
         # Casts are to blame only for what the model does too.

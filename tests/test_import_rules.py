@@ -1,0 +1,84 @@
+"""Which package may import which, and who may know a tracker's or a board's name."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import boards
+from fixedpoint.trackers import CATALOGUE
+
+ROOT = Path(__file__).resolve().parents[1]
+MAY_IMPORT = {
+    "reference": set(),
+    "fixedpoint": {"reference"},
+    "codegen": {"fixedpoint"},
+    "boards": set(),
+    "hil": {"reference", "fixedpoint", "codegen", "boards"},
+}
+
+
+def modules_of(package):
+    return {path.relative_to(ROOT): ast.parse(path.read_text()) for path in (ROOT / package).rglob("*.py")}
+
+
+def imported(tree):
+    """The dotted names that a module imports, anywhere in it."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
+            yield from list(texts(node))[:1]
+
+
+def texts(tree):
+    return (
+        node.value for node in ast.walk(tree) if isinstance(node, ast.Constant) and type(node.value) is str
+    )
+
+
+def forbidden_imports(package, tree):
+    barred = MAY_IMPORT.keys() - MAY_IMPORT[package] - {package}
+    return [name for name in imported(tree) if name.partition(".")[0] in barred]
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_a_package_imports_only_what_it_may(package):
+    modules = modules_of(package)
+    assert modules
+    assert not {path: found for path, tree in modules.items() if (found := forbidden_imports(package, tree))}
+
+
+@pytest.mark.parametrize(
+    "source",
+    ["import hil", "from codegen.x import y", "def f():\n import boards.x", "import_module(f'hil.{x}')"],
+)
+def test_a_forbidden_import_is_seen(source):
+    assert forbidden_imports("fixedpoint", ast.parse(source))
+
+
+@pytest.mark.parametrize("package", ["codegen", "boards", "hil"])
+def test_only_the_catalogue_knows_trackers(package):
+    folders = tuple(f"{side}.trackers.{name}" for side in ("reference", "fixedpoint") for name in CATALOGUE)
+    for path, tree in modules_of(package).items():
+        assert not [name for name in imported(tree) if name.startswith(folders)], path
+        assert not [text for text in texts(tree) if text.partition(":")[0] in CATALOGUE], path
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_only_its_folder_knows_a_board(package):
+    for path, tree in modules_of(package).items():
+        if path != Path("hil/defaults.py"):
+            assert not set(texts(tree)) & set(boards.names()), path
+
+
+@pytest.mark.parametrize("module", ["hil.cli", "hil.pytest_plugin"])
+def test_starting_up_imports_nothing_heavy(module):
+    script = f"import sys, {module}; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    heavy = {"numpy", "scipy", "numba", "matplotlib", "unicorn", "jinja2", "serial", *MAY_IMPORT} - {"hil"}
+    assert not heavy & set(loaded.split())
