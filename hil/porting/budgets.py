@@ -1,4 +1,4 @@
-"""Whether a configuration keeps within the accuracy budget: a multiple of the limits that `verify` applies."""
+"""Whether a configuration keeps within the accuracy budget, a multiple of the limits of `verify`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -64,6 +64,10 @@ class Variable:
         """A format that holds what was observed. It keeps the word length and moves the binary point."""
         if self.observed is None:
             return None
+        # No headroom is needed past what is proved.
+        possible, seen = (top_bits(*ends, self.signed) or 0 for ends in (self.proved, self.observed))
+        if self.kind in ("variable", "cast"):
+            headroom = min(headroom, max(possible - seen, 0))
         bits, frac = _fitted(self.format, self.bits, self.frac, self.observed, self.signed, headroom)
         return spelled(bits, frac, self.signed)
 
@@ -174,14 +178,13 @@ def observe(trials: Iterable[Trial], total: int, listener: Listener) -> tuple[li
     for trial in trials:
         design = trial.design
         model = design.probe()
-        found = list(_coefficients(trial))
         for samples in trial.chunks():
             raw, clipped = design.quantise(samples)
             model.run(raw)
-            _merge(merged, enumerate(_inputs(trial, samples, clipped), -1000))
+            _merge(merged, enumerate(_inputs(trial, samples, clipped)))
             done += len(samples)
             listener.progress("Observing", done, total)
-        _merge(merged, ((variable.name, variable) for variable in found))
+        _merge(merged, ((variable.name, variable) for variable in _coefficients(trial)))
         seen = model.observations()
         _merge(merged, ((each.site, _of_observation(each)) for each in seen))
         probed = {each.site for each in seen}
@@ -255,11 +258,11 @@ def _inputs(trial: Trial, samples: np.ndarray, clipped: int) -> Iterator[Variabl
     leaves = trial.design.input.leaves
     columns = samples.T if samples.ndim == 2 else (samples.real, samples.imag)
     for leaf, values in zip(leaves, columns, strict=False):
-        form = leaf.format
+        form, name = leaf.format, f"sample.{leaf.name}" if len(leaves) > 1 else leaf.name
         half_step = 2.0 ** (-form.frac - 1)
         outside = (values < form.low - half_step) | (values > form.high + half_step)
         yield replace(
-            _given(trial, leaf.name, "input", form, values),
+            _given(trial, name, "input", form, values),
             saturations=int(outside.sum()) if clipped and form.overflow == "saturate" else 0,
             underflows=int(np.count_nonzero((values != 0) & (np.abs(values) < half_step))),
         )
