@@ -33,6 +33,10 @@ class HopParameters(Parameters):
     )
     amplitude_variance: float = parameter(1.0, "variance of the tone in each of I and Q", low=0.01, high=2)
 
+    @property
+    def signal_power(self) -> float:
+        return self.amplitude_variance
+
 
 class BankParameters(HopParameters):
     bins: int = parameter(64, "frequencies, evenly spread over the band", low=4, high=1024, size=True)

@@ -6,10 +6,11 @@ from reference.parameters import ParameterError, Parameters, parameter
 from reference.particles import generators
 from reference.twin import Scenario
 
-LARGEST_LEVEL = 2000.0  # after offset and gain; the fixed-point form holds a little more
+LARGEST_LEVEL = 1000.0  # after offset and gain; the fixed-point form holds a little more
 SMALLEST_NOISE_VARIANCE = 1e-6
 # Bounds on process_noise / noise_variance. Under the lower one a 32-bit gain no longer feels the drift.
 DRIFT_RANGE = (1e-7, 100.0)
+LARGEST_BOOST = 1e8  # over noise_variance
 SAMPLES_BEFORE_JUMP = 100
 
 
@@ -27,7 +28,7 @@ class JumpParameters(Parameters):
     outlier_threshold: float = parameter(
         5.0, "recordings: replace spikes of more standard deviations than this; 0 keeps them", low=0
     )
-    jump_size: float = parameter(10.0, "scenario: the step after 100 samples", low=-1000, high=1000)
+    jump_size: float = parameter(10.0, "scenario: the step after 100 samples", low=-500, high=500)
 
     def check(self) -> None:
         low, high = (bound * self.noise_variance for bound in DRIFT_RANGE)
@@ -36,6 +37,16 @@ class JumpParameters(Parameters):
                 f"process_noise must be from {low:g} to {high:g} when noise_variance is "
                 f"{self.noise_variance:g}, not {self.process_noise:g}."
             )
+        for name in sorted({"boost", "boost_step"} & self.specs().keys()):
+            if getattr(self, name) > LARGEST_BOOST * self.noise_variance:
+                raise ParameterError(
+                    f"{name} must be from 0 to {LARGEST_BOOST * self.noise_variance:g} when noise_variance "
+                    f"is {self.noise_variance:g}, not {getattr(self, name):g}."
+                )
+
+    @property
+    def signal_power(self) -> float:
+        return self.jump_size**2
 
     def boosts(self) -> tuple[float, float]:
         """The process noise added at the first alarm of a run, and its change with each further one."""
