@@ -18,6 +18,8 @@ from reference.trackers.gps.scenario import simulate
 SAMPLES_PER_CHIP = 4
 RUN_CHIPS, PULL_IN_CHIPS = 20_000, 3000
 MARKS = (250, 1000, 3000, 12_000)  # chips after which the error is tabulated
+# The most that each method's mean absolute error may be over the second half of a run, in chips.
+LATE_ERROR_LIMITS = {"none": 0.009, "swept": 0.010, "hopping": 0.030}
 LOST = 0.5  # chips of final error
 
 _TRIALS = 64  # as in the paper
@@ -97,13 +99,21 @@ def _convergence(lab: Lab) -> Iterator[Table | Plot]:
             spread = np.array([mean_of(point).standard_error for point in errors.T])
             curves.append(Curve(method, chips, errors.mean(axis=0), engine, spread))
             marks = [mean_of(errors[:, mark // _EVERY - 1]) for mark in MARKS]
-            rows.append([jammer, method, engine, *marks, mean_of(errors[:, len(chips) // 2 :].mean(axis=1))])
+            late = mean_of(errors[:, len(chips) // 2 :].mean(axis=1))
+            rows.append([jammer, method, engine, *marks, late, LATE_ERROR_LIMITS[jammer]])
         title = f"Convergence with {_TITLES[jammer]}"
         yield Plot(f"error-{jammer}", title, "chips", "mean absolute error (chips)", curves, log_y=True)
     yield Table(
         "error",
         "Mean absolute code phase error in chips, from a start 0.25 chip off",
-        ["jammer", "method", "engine", *(f"after {mark} chips" for mark in MARKS), "second half"],
+        [
+            "jammer",
+            "method",
+            "engine",
+            *(f"after {mark} chips" for mark in MARKS),
+            "second half",
+            "its limit",
+        ],
         rows,
         f"{count} trials. The paper prints no numbers; it says that mvt beats both of the others.",
     )

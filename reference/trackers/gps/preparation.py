@@ -25,6 +25,7 @@ _NOTCH_DRIFTS = (1e-5, 1e-4, 1e-3, 1e-2)  # a faster sweep needs a nimbler notch
 _TRIAL_PERIODS = 10
 _WEAKEST_DBHZ = 30.0
 _SHAPES_SPECTRUM_DBHZ = 55.0  # a stronger satellite hides the shape of the noise
+_LONG_SECONDS = 0.1
 _SEARCH_SECONDS = SEARCH_PERIODS * PERIOD
 _REVISIT_SECONDS = 0.25  # how much later the code phase is measured again
 _MEASURABLE_CHIPS = 0.15  # several times the scatter of two acquisitions' difference
@@ -54,6 +55,9 @@ def prepare(signal: Signal, parameters: GpsParameters, given: frozenset[str], ga
     if satellite.cn0_dbhz < _SHAPES_SPECTRUM_DBHZ:
         # A replica wider than the front end biases the code phase, by up to a tenth of a chip.
         settings = _with(settings, given, {"bandwidth_hz": sky.bandwidth_hz()})
+    if signal.length >= _LONG_SECONDS * rate:
+        # With a row a code period, the code phase reads as the slow change of the satellite's range.
+        settings = _with(settings, given, {"report_interval": PERIOD})
     warnings = []
     if parameters.code_aiding and "code_slip" not in given and (slip := _code_slip(signal, rate, satellite)):
         # Acquisition saw the code phase that held half way through its search.
