@@ -1,0 +1,139 @@
+"""The particle filters. A particle holds its tone as it stands now, so nothing grows with time."""
+
+import math
+from typing import Any
+
+from fixedpoint import (
+    Angle,
+    Array,
+    Complex,
+    Random,
+    Record,
+    index_format,
+    inherit,
+    kernel,
+    ldexp,
+    resample,
+    seed_random,
+    uniform,
+)
+from fixedpoint.trackers.hop import particles
+from fixedpoint.trackers.hop.particles import Particle, PriorParams, advance, draw_fresh, random_rotation
+from fixedpoint.trackers.hop.parts import (
+    Estimate,
+    Log,
+    Share,
+    Tone,
+    coarse_exp,
+    coarse_log,
+    estimate,
+    log_hop_evidence,
+)
+
+Kernels = tuple[Any, Any]
+
+
+def _state_and_init(count: int, Kind: Any, Params: Any, start: Any) -> tuple[Any, Any]:
+    class State(Record):
+        particles: Array[Kind, count]
+        random: Random
+        frequency: Angle  # as last reported
+
+    @kernel
+    def init(state: State, params: Params):
+        seed_random(state.random, params.seed)
+        start(state.particles, params, state.random)
+
+    return State, init
+
+
+def prior(sizes: Any) -> Kernels:
+    count = sizes.particles
+    State, init = _state_and_init(count, Particle, PriorParams, particles.scatter)
+    Ancestor, log_count = index_format(count), Log(math.log(count))
+
+    @kernel
+    def step(state: State, params: PriorParams, sample: Complex[Tone]) -> Estimate:
+        """Let particles hop blindly, weigh them by the sample, and resample."""
+        log_weights, weights, ancestors = Array[Log, count](), Array[Share, count](), Array[Ancestor, count]()
+        peak = Log.min
+        for index, particle in enumerate(state.particles):
+            if uniform(state.random) < params.hop_probability:
+                draw_fresh(particle, params, state.random)
+            log_weights[index] = advance(particle, params.model, sample)
+            peak = max(peak, log_weights[index])
+
+        total, direction, tone = 0, Complex(0, 0), Complex(0, 0)
+        for index, particle in enumerate(state.particles):
+            weight = Share(coarse_exp(min(log_weights[index] - peak, 0)))
+            weights[index] = weight
+            total += weight
+            direction += weight * particle.rotation
+            tone += weight * particle.tone
+        total = max(total, Share.eps)
+        resample(weights, total, ancestors, state.random)
+        inherit(state.particles, ancestors)
+
+        log_evidence = peak + Log(coarse_log(total)) - log_count
+        result = estimate(params.model, state.frequency, direction, tone, total, log_evidence)
+        state.frequency = result.frequency
+        return result
+
+    return init, step
+
+
+def _with_optimal_hops(count: int, Kind: Any, Params: Any, start: Any, advance: Any, renew: Any) -> Kernels:
+    State, init = _state_and_init(count, Kind, Params, start)
+    Ancestor, log_half_count = index_format(count), Log(math.log(count / 2))
+
+    @kernel
+    def step(state: State, params: Params, sample: Complex[Tone]) -> Estimate:
+        """Resample by how likely the sample is, hop or no hop; then hop as often as the sample suggests."""
+        log_weights, weights, ancestors = Array[Log, count](), Array[Share, count](), Array[Ancestor, count]()
+        log_hop = log_hop_evidence(params.model, sample)
+        # Likelihoods leave out the chance of no hop, so the hop's evidence is divided by it instead.
+        peak = log_hop - params.model.log_stay
+        for index, particle in enumerate(state.particles):
+            log_weights[index] = advance(particle, params.model, sample)
+            peak = max(peak, log_weights[index])
+
+        # Both terms of a weight are halved, to keep their sum within 1.
+        hopped = Share(ldexp(coarse_exp(min(log_hop - params.model.log_stay - peak, 0)), -1))
+        total = 0
+        for index, log_weight in enumerate(log_weights):
+            weight = hopped + Share(ldexp(coarse_exp(min(log_weight - peak, 0)), -1))
+            weights[index] = weight
+            total += weight
+        total = max(total, Share.eps)
+        resample(weights, total, ancestors, state.random)
+        inherit(state.particles, ancestors)
+
+        direction, tone = Complex(0, 0), Complex(0, 0)
+        for particle, ancestor in zip(state.particles, ancestors, strict=True):
+            if uniform(state.random) * weights[ancestor] < hopped:
+                particle.rotation = random_rotation(state.random)
+                renew(particle, params, sample, log_hop, state.random)
+            direction += particle.rotation
+            tone += particle.tone
+
+        log_evidence = peak + params.model.log_stay + Log(coarse_log(total)) - log_half_count
+        result = estimate(params.model, state.frequency, direction, tone, count, log_evidence)
+        state.frequency = result.frequency
+        return result
+
+    return init, step
+
+
+def optimal(sizes: Any) -> Kernels:
+    methods = particles.scatter, advance, particles.renew
+    return _with_optimal_hops(sizes.particles, Particle, particles.OptimalParams, *methods)
+
+
+def outer(sizes: Any) -> Kernels:
+    methods = particles.scatter, advance, particles.renew_outer
+    return _with_optimal_hops(sizes.particles, Particle, particles.OuterParams, *methods)
+
+
+def rao_blackwell(sizes: Any) -> Kernels:
+    methods = particles.spread_evenly(sizes.particles), particles.advance_kalman, particles.renew_kalman
+    return _with_optimal_hops(sizes.particles, particles.KalmanParticle, particles.KalmanParams, *methods)
