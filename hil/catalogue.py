@@ -5,12 +5,14 @@ from __future__ import annotations
 import importlib
 import os
 from pathlib import Path
+from typing import NoReturn
 
 import fixedpoint
 from fixedpoint.trackers import CATALOGUE
 from hil.errors import UsageError, suggestion
 from hil.outputs import PathName
 from hil.usercode import load_module
+from reference import Twin
 
 
 def split_name(name: PathName) -> tuple[str, str | None]:
@@ -55,6 +57,8 @@ def _methods_in(path: Path) -> dict[str, fixedpoint.Tracker]:
         if not (found and isinstance(found, dict) and all(map(_is_tracker, found.values()))):
             raise UsageError(f'METHODS in {path} must be a dict of trackers: {{"name": Tracker(...)}}.')
         return found
+    if not any(map(_is_tracker, names.values())):
+        names = {name: _float_only(value, path) for name, value in names.items() if isinstance(value, Twin)}
     trackers = {id(value): name for name, value in names.items() if _is_tracker(value)}
     if not trackers:
         raise UsageError(f"{path} holds no tracker. End it with TRACKER = fixedpoint.Tracker(...).")
@@ -65,6 +69,18 @@ def _methods_in(path: Path) -> dict[str, fixedpoint.Tracker]:
         )
     (name,) = trackers.values()
     return {names[name].name.rpartition(":")[2]: names[name]}
+
+
+def _float_only(twin: Twin, path: Path) -> fixedpoint.Tracker:
+    """A port's first step: the float twin runs before any kernel is written."""
+
+    def kernels(sizes: object) -> NoReturn:
+        raise UsageError(
+            f"{path} has a float twin and no kernels yet, so only the float engine runs. "
+            "End it with TRACKER = fixedpoint.Tracker(twin, kernels=(init, step))."
+        )
+
+    return fixedpoint.Tracker(twin, kernels)
 
 
 def _is_tracker(value: object) -> bool:

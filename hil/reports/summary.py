@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -51,7 +52,11 @@ def accuracy_lines(result: Verification) -> list[str]:
         lines.append(f"Judged on {accuracy.samples:,} samples: later, the float filter diverges too.")
     if not accuracy.passed and result.exactness.clipped:
         lines.append("The board's input was clipped and the float filter's was not. Lower --gain.")
-    if result.blame:
+    if result.blame == ():
+        lines.append(
+            "Finer formats do not lower the error, so the kernel and the twin compute different things."
+        )
+    elif result.blame:
         lines.append("Most of the error comes from:")
         lines += [f"  {entry.share:4.0%}  {entry.name}  {_places(entry.lines)}" for entry in result.blame]
     return lines
@@ -87,4 +92,6 @@ def _verdict(passed: bool, lines: list[str]) -> list[str]:
 
 
 def _places(lines: tuple[str, ...]) -> str:
-    return ", ".join(lines[:_MOST_SITES]) + (", ..." if len(lines) > _MOST_SITES else "")
+    return ", ".join(map(os.path.basename, lines[:_MOST_SITES])) + (
+        ", ..." if len(lines) > _MOST_SITES else ""
+    )

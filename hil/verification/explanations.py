@@ -61,7 +61,7 @@ def find_wrong_bit(
     return WrongBit((*found.describe(), saved), found.summary() | {"reproducer": str(path)})
 
 
-def find_blame(job: Job) -> tuple[Blame, ...]:
+def find_blame(job: Job) -> tuple[Blame, ...] | None:
     """The formats and tables that add most to the difference from float."""
     from hil.porting import blame_casts
 
@@ -69,7 +69,7 @@ def find_blame(job: Job) -> tuple[Blame, ...]:
         found = blame_casts(job)
     except ValueError as error:
         job.warn(f"The casts could not be ranked by their error. {error}")
-        return ()
+        return None
     return tuple(Blame(name, tuple(map(str, lines)), share) for name, lines, share in found[:_MOST_BLAMED])
 
 

@@ -25,7 +25,7 @@ class Verification:
     exactness: Exactness
     accuracy: Accuracy
     wrong_bit: WrongBit | None = None  # when exactness failed
-    blame: tuple[Blame, ...] = ()  # when accuracy failed: what adds most error, worst first
+    blame: tuple[Blame, ...] | None = None  # when accuracy failed: what adds most error, worst first
     link: Statistics = field(repr=False)
     image: boards.Image | None = field(repr=False)  # None if the board was already running
     build_hash: str
@@ -68,7 +68,7 @@ class Verification:
             "samples": self.samples,
             "mismatches": self.mismatches,
             "saturations": self.saturations,
-            "accuracy": self.accuracy.as_json() | {"blame": [asdict(entry) for entry in self.blame]},
+            "accuracy": self.accuracy.as_json() | {"blame": [asdict(entry) for entry in self.blame or ()]},
             "exactness": {
                 "passed": exactness.passed,
                 "checksums": exactness.checksums,

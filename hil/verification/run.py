@@ -79,7 +79,7 @@ def verify(
             exactness=exactness,
             accuracy=accuracy,
             wrong_bit=wrong_bit,
-            blame=explanations.find_blame(job) if needs_blame else (),
+            blame=explanations.find_blame(job) if needs_blame else None,
             link=statistics,
             image=attached.image,
             build_hash=link.hello.build_hash.hex(),

@@ -193,3 +193,12 @@ def test_a_failure_in_mid_file_leaves_the_earlier_outputs():
 def test_a_fault_in_a_users_file_is_explained(source, complaint):
     Path("mine.py").write_text(source)
     assert complaint in bittrue("track", "mine.py", "-o", "t.csv", status=2)
+
+
+def test_a_float_twin_runs_before_its_kernels_are_written():
+    floats = LEVEL_FILE.read_text().partition("Reading = ")[0]
+    twin = "Twin('mine', LevelParameters(), (Column('estimate'),), start_smooth, simulate)"
+    Path("mine.py").write_text(f"{floats}TWIN = {twin}\n")
+    bittrue("track", "mine.py", "-o", "t.csv")
+    assert len(read_csv("t.csv")) == 1000
+    assert "no kernels yet" in bittrue("verify", "mine.py", status=2)
