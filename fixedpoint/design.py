@@ -30,6 +30,7 @@ class Build:
         self, twin: Twin, init: Kernel, step: Kernel, sizes: Mapping[str, Any], overrides: Overrides
     ) -> None:
         self.init, self.step, self.sizes, self.overrides = init, step, sizes, overrides
+        self.derived: dict[Any, Any] = {}  # for other packages to keep what they work out from the program
         self.program = program = self.compiled()
         self.input, self.output = Layout(program.input, "sample"), Layout(program.output, "output")
         self.state, self.params = Layout(program.state, "state"), Layout(program.params, "params")
@@ -111,11 +112,8 @@ class Design:
         model = self.model()
         return lambda samples: self.decode(model.run(self.quantise(samples)[0]))
 
-    def writers(self, leaf_name: str) -> list[Line]:
-        """The lines of `step` and its callees that write a field of the state, or else of the output."""
+    def writers(self, leaf_name: str, of: Literal["state", "output", "init"] = "state") -> list[Line]:
+        """The lines that write a leaf of the state or the output in a step, or of the state in `init`."""
         path = tuple(int(key) if key.isdigit() else key for key in re.findall(r"\w+", leaf_name))
-        step = self.program.step
-        root = step.parameters[0 if path and path[0] in self.program.state.shapes else -1]
-        return writers(step, root, path) or (
-            writers(self.program.init, self.program.init.parameters[0], path)
-        )
+        function = self.program.init if of == "init" else self.program.step
+        return writers(function, function.parameters[-1 if of == "output" else 0], path)

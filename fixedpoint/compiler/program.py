@@ -7,8 +7,9 @@ from fixedpoint.compiler.functions import FunctionCompiler
 from fixedpoint.compiler.values import NONE
 from fixedpoint.ir import walk
 from fixedpoint.ir.nodes import Place, Program
+from fixedpoint.language.formats import Format
 from fixedpoint.language.kernels import Kernel
-from fixedpoint.language.shapes import Shape, Struct, is_kind
+from fixedpoint.language.shapes import Shape, Struct, is_kind, leaf_count
 from fixedpoint.language.source import KernelError
 
 _SIGNATURES = (
@@ -37,6 +38,10 @@ def compile_program(init: Kernel, step: Kernel, probing: bool = False, floating:
     state, params, sample = step_shapes.values()
     if [*init_shapes.values()] != [state, params]:
         raise KernelError(f"{init.name}() and {step.name}() take different records.", _SIGNATURES, init.line)
+    if not isinstance(sample, Format | Struct) or is_kind(sample, "ring") or not leaf_count(sample):
+        raise KernelError(
+            "A sample is a number, a complex value or a record.", "Wrap it in a Record.", step.line
+        )
     unit = Unit(probing, floating)
     compiled = []
     for kernel, shapes in ((init, init_shapes), (step, step_shapes)):
@@ -53,7 +58,7 @@ def compile_program(init: Kernel, step: Kernel, probing: bool = False, floating:
     (init_function, nothing), (step_function, output) = compiled
     if nothing != NONE:
         raise KernelError(f"{init.name}() must return nothing.", _SIGNATURES, init.line)
-    if not (isinstance(output, Place) and is_kind(output.shape, "record")):
+    if not (isinstance(output, Place) and is_kind(output.shape, "record") and leaf_count(output.shape)):
         raise KernelError(f"{step.name}() must return a record.", _SIGNATURES, step.line)
     assert isinstance(state, Struct) and isinstance(params, Struct) and isinstance(output.shape, Struct)
     functions = walk.reachable([init_function, step_function])

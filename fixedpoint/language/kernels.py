@@ -4,6 +4,7 @@ import ast
 import builtins
 import functools
 import inspect
+import linecache
 import re
 import sys
 import textwrap
@@ -32,6 +33,9 @@ class Kernel:
         # Error budgets of the tables that it reads and that a configuration may change, by name.
         self.budgets: dict[str, float] = {}
         self._scope = scope
+        # Read now: the file may be edited before the kernel is compiled.
+        linecache.checkcache(self.line.file)
+        self._file_lines = linecache.getlines(self.line.file, function.__globals__)
         functools.update_wrapper(self, function)
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
@@ -46,13 +50,14 @@ class Kernel:
         return inspect.signature(self.function)
 
     @functools.cached_property
+    def _source(self) -> list[str]:
+        if len(self._file_lines) < self.line.line:
+            raise KernelError("This kernel's source cannot be read.", "Put it in a file.", self.line)
+        return inspect.getblock(self._file_lines[self.line.line - 1 :])
+
+    @functools.cached_property
     def tree(self) -> ast.FunctionDef:
-        try:
-            lines, first = inspect.getsourcelines(self.function)
-        except OSError:
-            raise KernelError(
-                "This kernel's source cannot be read.", "Put it in a file.", self.line
-            ) from None
+        lines, first = self._source, self.line.line
         # An `if` in front takes any indentation, also where a docstring's lines have less of it.
         module = ast.parse("if 1:\n" + textwrap.indent("".join(lines), " "))
         ast.increment_lineno(module, first - 2)
@@ -62,7 +67,7 @@ class Kernel:
     @functools.cached_property
     def comments(self) -> dict[int, str]:
         """The text of each comment, by line."""
-        lines, first = inspect.getsourcelines(self.function)
+        lines, first = self._source, self.line.line
         tokens = tokenize.generate_tokens(iter(lines).__next__)
         return {
             first + token.start[0] - 1: token.string.lstrip("# ")

@@ -1,0 +1,349 @@
+"""IR expressions as C. Intervals choose each operation's type, so that nothing overflows."""
+
+from typing import Any
+
+from codegen.declarations import Types, stored_word
+from codegen.text import Namer
+from codegen.words import (
+    ATOM,
+    I32,
+    I64,
+    OTHER,
+    SUM,
+    U32,
+    U64,
+    UNARY,
+    Code,
+    Word,
+    call,
+    infix,
+    literal,
+    word_for,
+)
+from fixedpoint.ir import build, nodes, walk
+from fixedpoint.ir.check import is_modular
+from fixedpoint.ir.nodes import Binary, Const, Expr, Place, Unary, Var
+from fixedpoint.language.formats import Format
+from fixedpoint.language.shapes import Sequence, Struct, part_of
+
+COUNTER = "saturations"
+_RULES = {  # for a positive and for a negative quotient's magnitude
+    "floor": ("BT_DOWN", "BT_UP"),
+    "half_up": ("BT_HALF_UP", "BT_HALF_DOWN"),
+    "half_even": ("BT_HALF_EVEN", "BT_HALF_EVEN"),
+}
+
+
+def word_of(*values: Expr) -> Word:
+    return word_for(min(value.lo for value in values), max(value.hi for value in values))
+
+
+def _fits(word: Word, *values: Expr) -> bool:
+    return all(word.holds(value.lo, value.hi) for value in values)
+
+
+def _count(places: int) -> Code:
+    return literal(places, I32)
+
+
+class Expressions:
+    """The expressions of one function."""
+
+    def __init__(self, function: nodes.Function, types: Types, outer: Namer) -> None:
+        self.function, self.types, self.outer = function, types, outer
+        self.names = Namer(outer.taken | {COUNTER})
+        self.ranges = walk.variable_ranges(function)
+
+    def variable(self, var: Var) -> str:
+        return self.names(var, var.name)
+
+    def variable_type(self, var: Var) -> str:
+        return word_for(*self.ranges[var]).name
+
+    def result_type(self, result: Expr) -> str:
+        return word_of(result).name
+
+    def storage(self, root: nodes.Root) -> str:
+        if root.kind == "constant":
+            return self.outer(root, root.name)
+        return self.names(root, self.function.local_names.get(root, root.name))
+
+    def place(self, place: Place) -> str:
+        text, shape = self.storage(place.root), place.root.shape
+        through_pointer = place.root.kind in ("argument", "result") and isinstance(shape, Struct)
+        if through_pointer and not place.path:
+            return f"*{text}"
+        for position, key in enumerate(place.path):
+            if isinstance(key, str):
+                assert isinstance(shape, Struct)
+                text += ("->" if through_pointer and position == 0 else ".") + self.types.field(shape, key)
+            else:
+                text += f"[{self.value(key).text}]"
+            shape = part_of(shape, key)
+        return text
+
+    def as_word(self, value: Expr, word: Word) -> str:
+        return self.value(value).to(word).text
+
+    def as_variable(self, value: Expr, var: Var) -> str:
+        return self.as_word(value, word_for(*self.ranges[var]))
+
+    def as_result(self, value: Expr, result: Expr) -> str:
+        return self.as_word(value, word_of(result))
+
+    def as_stored(self, value: Expr, form: Format) -> str:
+        word, code = stored_word(form), self.value(value)
+        if word.bits >= 32:
+            return code.to(word).text
+        is_copy = isinstance(value, nodes.Load) and self.types.name(value.place.shape) == word.name  # type: ignore[arg-type]
+        return code.text if is_copy or isinstance(value, Const) else code.cast(word).text
+
+    def arguments(self, callee: nodes.Function, given: tuple[Expr | Place, ...]) -> list[str]:
+        inner = type(self)(callee, self.types, self.outer)
+        texts = []
+        for argument, parameter in zip(given, callee.parameters, strict=True):
+            if isinstance(argument, Place):
+                text = self.place(argument)
+                is_array = isinstance(argument.shape, Sequence)
+                texts.append(text if is_array else text[1:] if text[0] == "*" else f"&{text}")
+            else:
+                assert isinstance(parameter, nodes.Read)
+                texts.append(self.passed(argument, parameter, inner))
+        return texts
+
+    def passed(self, argument: Expr, parameter: nodes.Read, callee: "Expressions") -> str:
+        return self.as_word(argument, word_for(*callee.ranges[parameter.var]))
+
+    def call(self, callee: nodes.Function, given: tuple[Expr | Place, ...], *results: str) -> str:
+        texts = [*self.arguments(callee, given), *results] + [COUNTER] * callee.counts
+        return f"{self.outer(callee, callee.name, '_fx')}({', '.join(texts)})"
+
+    def value(self, node: Expr) -> Code:
+        """Code whose value is exactly that of `node`."""
+        if is_modular(node):
+            word = word_of(node)
+            if self._is_direct(node, word):
+                return self._arithmetic(node, word, lambda operand, _: self.value(operand))
+            code = self.low_bits(node, Word(word.bits, False))
+            return code if node.lo >= 0 else code.cast(word)
+        return getattr(self, "_" + type(node).__name__.lower())(node)
+
+    @staticmethod
+    def _is_direct(node: Expr, word: Word) -> bool:
+        """Whether `word` holds the operands and the result, so that C's operator does the job as it is."""
+        if isinstance(node, Binary):
+            return node.op != "<<" and _fits(word, node, node.left, node.right)
+        assert isinstance(node, Unary)
+        factor_fits = node.op != "align" or node.frac - node.operand.frac < word.bits - 1
+        return factor_fits and _fits(word, node, node.operand) and (word.signed or node.op != "-")
+
+    def low_bits(self, node: Expr, word: Word) -> Code:
+        """`node` modulo 2**bits, as the unsigned `word`."""
+        if isinstance(node, nodes.Wrap) and node.bits >= word.bits:
+            return self.low_bits(node.operand, word)
+        if isinstance(node, Const):
+            return literal(node.lo, word)
+        if is_modular(node) and not (
+            word_of(node).bits <= word.bits and self._is_direct(node, word_of(node))
+        ):
+            return self._arithmetic(node, word, self.low_bits)
+        return self.value(node).to(word)
+
+    def _arithmetic(self, node: Expr, word: Word, operand: Any) -> Code:
+        if isinstance(node, Unary):
+            inner = operand(node.operand, word)
+            if node.op == "point":
+                return inner
+            if node.op == "-":
+                negated = Code(f"-{inner.firmly(word).within(ATOM)}", word, UNARY)
+                return negated if word.signed else infix("-", literal(0, word), inner.firmly(word), word)
+            places = node.frac - node.operand.frac
+            if places >= word.bits:
+                return infix("*", inner, literal(0, word), word)
+            # Shifting a negative number left is undefined in C; compilers shift for this product.
+            if word.signed and node.operand.lo < 0:
+                return infix("*", inner, literal(1 << places, word), word)
+            return infix("<<", inner, _count(places), word)
+        assert isinstance(node, Binary)
+        if node.op == "<<":
+            if word.bits == 32 and node.right.hi < 32:
+                return infix("<<", operand(node.left, word), self.value(node.right), word)
+            return call(
+                "bt_shift_left_u64", U64, self.low_bits(node.left, U64), self.value(node.right).to(I32)
+            ).to(word)
+        if node.op == "*" and word.bits == 64:
+            return self._long_product(node.left, node.right).to(word)
+        return infix(node.op, operand(node.left, word), operand(node.right, word), word)
+
+    def _long_product(self, left: Expr, right: Expr) -> Code:
+        """The low 64 bits of a product, by the cheapest multiplication that its operands allow."""
+        short = Word(16, True)
+        for name, result, first, second in (
+            ("bt_mul_short", I64, I32, short),
+            ("bt_mul", I64, I32, I32),
+            ("bt_mul_unsigned", U64, U32, U32),
+            ("bt_mul_mixed", I64, I32, U32),
+        ):
+            for a, b in ((left, right), (right, left)):
+                if _fits(first, a) and _fits(second, b):
+                    factor = self.value(b).to(Word(32, second.signed))
+                    return call(name, result, self.value(a).to(first), factor)
+        return call("bt_mul_wide", U64, self.low_bits(left, U64), self.low_bits(right, U64))
+
+    def _const(self, node: Const) -> Code:
+        return literal(node.lo, word_of(node))
+
+    def _read(self, node: nodes.Read) -> Code:
+        return Code(self.variable(node.var), word_for(*self.ranges[node.var]))
+
+    def loaded(self, place: Place) -> str:
+        text = self.place(place)
+        return text if place.root.constant is None else f"BT_LOOKUP({text})"
+
+    def _load(self, node: nodes.Load) -> Code:
+        form = node.place.shape
+        assert isinstance(form, Format)
+        narrow = form.size < 4
+        return Code(self.loaded(node.place), I32 if narrow else stored_word(form), loose=narrow)
+
+    def _call(self, node: nodes.Call) -> Code:
+        return Code(self.call(node.function, node.arguments), word_of(node.function.results[0]))
+
+    def _binary(self, node: Binary) -> Code:
+        left, right = self.value(node.left), self.value(node.right)
+        if node.op == ">>":
+            word = word_of(node.left)
+            if word.bits == 32:
+                return infix(">>", left, right, word)
+            return call(f"bt_shift_right_{word.tag}", word, left.to(word), right.to(I32))
+        word = word_of(node.left, node.right)
+        return call(f"bt_{node.op}_{word.tag}", word, left.to(word), right.to(word))
+
+    def _compare(self, node: nodes.Compare) -> Code:
+        left, right = self.value(node.left), self.value(node.right)
+        word = word_of(node.left, node.right)
+        if left.word.bits == word.bits and _fits(left.word, node.left, node.right):
+            word = left.word
+        left, right = left.to(word), right.to(word)
+        # A 16-bit int would make a uint16_t unsigned, and the other side with it.
+        if left.loose and right.loose and min(node.left.lo, node.right.lo) < 0:
+            left = left.cast(word)
+        return Code(f"{left.within(SUM)} {node.op} {right.within(SUM)}", I32, OTHER, loose=True)
+
+    def _unary(self, node: Unary) -> Code:
+        word = Word(word_of(node.operand).bits, node.op == "abs")
+        operand = self.value(node.operand).to(word)
+        result = {"abs": Word(word.bits, False), "mantissa": U32, "length": I32}[node.op]
+        return call(f"bt_{node.op}_{word.tag}", result, operand)
+
+    def _round(self, node: nodes.Round) -> Code:
+        source, places = node.operand, node.operand.frac - node.frac
+        operand, word = self.value(source), word_of(source)
+        if node.rounding == "floor":
+            return infix(">>", operand, _count(min(places, word.bits - 1)), word)
+        if node.rounding == "half_even":
+            if places >= word.bits:
+                half = Const(source.frac, 1 << (places - 1), 1 << (places - 1))
+                return self._compare(nodes.Compare(0, 0, 1, ">", source, half))
+            return call(f"bt_round_even_{word.tag}", word, operand.to(word), _count(places))
+        raised = word_for(source.lo, source.hi + (1 << (places - 1)))
+        if (
+            places < word.bits
+            and raised.bits == word.bits
+            and raised.holds(source.lo, source.hi + (1 << (places - 1)))
+        ):
+            return infix(
+                ">>", infix("+", operand, literal(1 << (places - 1), raised), raised), _count(places), raised
+            )
+        if places == 1:
+            return call(f"bt_halve_{word.tag}", word, operand.to(word))
+        halves = infix(">>", operand, _count(min(places - 1, word.bits - 1)), word)
+        return infix(">>", infix("+", halves, literal(1, word), word), _count(1), word)
+
+    def _wrap(self, node: nodes.Wrap) -> Code:
+        word = Word(32 if node.bits <= 32 else 64, node.signed)
+        unsigned, spare = Word(word.bits, False), word.bits - node.bits
+        low = self.low_bits(node.operand, unsigned)
+        if spare == 0:
+            return low.firmly(word)
+        if not node.signed:
+            return infix("&", low, literal((1 << node.bits) - 1, unsigned), unsigned)
+        return infix(">>", infix("<<", low, _count(spare), unsigned).cast(word), _count(spare), word)
+
+    def _saturate(self, node: nodes.Saturate) -> Code:
+        source, form = node.operand, node.site.format
+        operand, word = self.value(source), word_of(source)
+        if source.hi < node.lo or source.lo > node.hi:
+            limit = literal(node.lo, word_of(node))
+            return Code(
+                f"((void){operand.within(UNARY)}, bt_count({COUNTER}), {limit.firmly(limit.word).text})",
+                limit.word,
+            )
+        if (
+            word == I32
+            and form is not None
+            and form.bits < 32
+            and source.lo < node.lo
+            and source.hi > node.hi
+        ):
+            if (node.lo, node.hi) == Word(form.bits, form.signed).range:
+                name = "bt_saturate" if form.signed else "bt_saturate_unsigned"
+                return call(name, I32, operand.to(I32), _count(form.bits), COUNTER)
+        result = word_of(node) if word.bits == 64 and word_of(node).bits == 32 else word
+        result = U32 if result.bits == 32 and not word.signed else result
+        # A limit that cannot be passed is given as the type's own, which the compiler drops.
+        lo = node.lo if source.lo < node.lo else result.range[0]
+        hi = node.hi if source.hi > node.hi else result.range[1]
+        name = f"bt_limit_{word.tag}" + f"_to_{result.tag}" * (result != word)
+        return call(name, result, operand.to(word), literal(lo, result), literal(hi, result), COUNTER)
+
+    def _divide(self, node: nodes.Divide) -> Code:
+        bottom = Word(word_of(node.denominator).bits, False)
+        top = Word(word_of(node.numerator, node.denominator).bits, False)
+        positive, negative = _RULES[node.rounding]
+        sign = self.value(node.negative).within(UNARY)
+        rule = negative if node.negative.lo else positive
+        if node.negative.lo != node.negative.hi and positive != negative:
+            rule = f"{sign} ? {negative} : {positive}"
+        operands = self.value(node.numerator).to(top), self.value(node.denominator).to(bottom)
+        magnitude = call(f"bt_divide_{top.bits}_by_{bottom.bits}", top, *operands, rule)
+        if build.is_value(node.negative, 0):
+            return magnitude
+        word = word_of(node)
+        unsigned = Word(word.bits, False)
+        return call(f"bt_negate_if_{unsigned.tag}", unsigned, magnitude.to(unsigned), f"{sign} != 0").cast(
+            word
+        )
+
+    def _select(self, node: nodes.Select) -> Code:
+        condition, chosen, otherwise = (
+            self.value(part) for part in (node.condition, node.chosen, node.otherwise)
+        )
+        if build.is_boolean(node.chosen) and build.is_boolean(node.otherwise):
+            for op, constant, arm, other, rest in (
+                ("&&", 0, node.otherwise, node.chosen, chosen),
+                ("||", 1, node.chosen, node.otherwise, otherwise),
+            ):
+                if isinstance(arm, Const) and arm.lo == constant and not isinstance(other, Const):
+                    sides = [self.test(*side) for side in ((node.condition, condition), (other, rest))]
+                    return Code(f" {op} ".join(sides), I32, OTHER, loose=True)
+        word = word_of(node.chosen, node.otherwise)
+        chosen, otherwise = chosen.to(word), otherwise.to(word)
+        if chosen.loose and otherwise.loose:
+            chosen = chosen.cast(word)
+        return Code(
+            f"{self.test(node.condition, condition)} ? {chosen.within(SUM)} : {otherwise.within(SUM)}",
+            word,
+            OTHER,
+        )
+
+    @staticmethod
+    def test(node: Expr, code: Code) -> str:
+        """A truth value as an operand of `&&`, `||` or `?`."""
+        if isinstance(node, nodes.Compare):
+            return code.text
+        return (
+            code.within(UNARY)
+            if isinstance(node, nodes.Select | nodes.Read | nodes.Load)
+            else f"{code.within(SUM)} != 0"
+        )

@@ -1,0 +1,204 @@
+"""IR functions as C definitions."""
+
+from codegen.expressions import COUNTER, Expressions
+from codegen.text import comment, wrapped
+from fixedpoint.ir import nodes, walk
+from fixedpoint.ir.nodes import Block, Function, Place, Root, Stmt, Var
+from fixedpoint.language.formats import Format
+from fixedpoint.language.shapes import Sequence
+
+
+def _is_nested_array(root: Root) -> bool:
+    return isinstance(root.shape, Sequence) and isinstance(root.shape.element, Sequence)
+
+
+def mutable_roots(function: Function) -> set[Root]:
+    """The storage that cannot be const. C99 adds no const to an array of arrays when it is passed."""
+    found = {
+        p for p in function.parameters if isinstance(p, Root) and _is_nested_array(p) and not p.read_only
+    }
+    for node in walk.nodes(function.body):
+        if isinstance(node, nodes.Store | nodes.Copy):
+            found.add(node.place.root)
+        elif isinstance(node, nodes.Call | nodes.Invoke) and any(
+            isinstance(a, Place) for a in node.arguments
+        ):
+            inner = mutable_roots(node.function)
+            pairs = zip(node.arguments, node.function.parameters, strict=True)
+            found |= {given.root for given, taken in pairs if isinstance(given, Place) and taken in inner}
+    return found
+
+
+def _mentions(statement: Stmt) -> set[Var | Root]:
+    """The variables and local storage in a statement, not counting its blocks."""
+    inner = list(walk.descendants(statement))
+    found: set[Var | Root] = {node.var for node in inner if isinstance(node, nodes.Read)}
+    found |= {node.root for node in inner if isinstance(node, Place) and node.root.kind == "local"}
+    return found | set(walk.assigned(statement))
+
+
+class Definition:
+    """One function. Each local is declared in the innermost block that holds all its uses."""
+
+    def __init__(self, code: Expressions) -> None:
+        self.code, self.function = code, code.function
+        everything = list(walk.nodes(self.function.body))
+        self._read = {node.var for node in everything if isinstance(node, nodes.Read)}
+        self._mutable = mutable_roots(self.function)
+        self._declared: set[Var | Root] = {node.counter for node in everything if isinstance(node, nodes.For)}
+        self._declared |= {p.var if isinstance(p, nodes.Read) else p for p in self.function.parameters}
+        self._roots = [node.root for node in everything if isinstance(node, Place)]
+        self._stored = [node.place.root for node in everything if isinstance(node, nodes.Store | nodes.Copy)]
+        self._order = {thing: k for k, thing in enumerate([*code.ranges, *dict.fromkeys(self._roots)])}
+
+    def text(self) -> str:
+        function, code = self.function, self.code
+        parameters = [self._parameter(parameter) for parameter in function.parameters]
+        single = len(function.results) == 1
+        for index, result in enumerate([] if single else function.results):
+            parameters.append(f"{code.result_type(result)} *{self._result_name(index)}")
+        parameters += [f"uint32_t *restrict {COUNTER}"] * function.counts
+        returns = code.result_type(function.results[0]) if single else "void"
+        name = code.outer(function, function.name, "_fx")
+        lines = [
+            *comment(function.doc),
+            *wrapped(f"static {returns} {name}({', '.join(parameters) or 'void'})", ""),
+        ]
+        lines.append("{")
+        for parameter in function.parameters:
+            if isinstance(parameter, Root) and parameter not in self._roots:
+                lines.append(f"    (void){code.storage(parameter)};")
+            elif isinstance(parameter, nodes.Read) and parameter.var not in self._read:
+                lines.append(f"    (void){code.variable(parameter.var)};")
+        body = self._block(function.body, 1)
+        lines += body[:-1] if body[-1:] == ["    return;"] else body
+        if single and not _always_returns(function.body):
+            lines.append("    return 0; /* not reached */")
+        return "\n".join([*lines, "}"])
+
+    def _result_name(self, index: int) -> str:
+        return self.code.names(index, f"out{index + 1}")
+
+    def _parameter(self, parameter: nodes.Read | Root) -> str:
+        code = self.code
+        if isinstance(parameter, nodes.Read):
+            return f"{code.variable_type(parameter.var)} {code.variable(parameter.var)}"
+        name = code.storage(parameter)
+        if not isinstance(parameter.shape, Sequence):
+            name = f"*restrict {name}" if parameter.read_only or parameter.kind == "result" else f"*{name}"
+        return "const " * (parameter not in self._mutable) + code.types.declaration(parameter.shape, name)
+
+    def _block(self, block: Block, depth: int) -> list[str]:
+        indent, lines = "    " * depth, []
+        inside = [[set().union(*map(_mentions, walk.statements(b))) for b in walk.blocks(s)] for s in block]
+        direct = [_mentions(statement) for statement in block]
+        everywhere = [own.union(*inner) for own, inner in zip(direct, inside, strict=True)]
+        for position, statement in enumerate(block):
+            later = set().union(*everywhere[position + 1 :])
+            shared = set.intersection(*inside[position]) if len(inside[position]) > 1 else set()
+            needed = direct[position] | (everywhere[position] & later) | shared
+            fresh = sorted(needed - self._declared, key=self._order.__getitem__)
+            self._declared.update(fresh)
+            assigned = walk.assigned(statement)
+            declares = len(assigned) == 1 and assigned[0] in fresh and assigned[0] in self._read
+            for thing in fresh:
+                if not (declares and thing == assigned[0]):
+                    lines += [indent + line for line in self._declaration(thing, len(assigned) > 1)]
+            lines += self._statement(statement, depth, declares)
+        return lines
+
+    def _declaration(self, thing: Var | Root, is_output: bool) -> list[str]:
+        code = self.code
+        if isinstance(thing, Root):
+            name = code.storage(thing)
+            only_written = self._roots.count(thing) == self._stored.count(thing)
+            return [f"{code.types.declaration(thing.shape, name)};"] + [f"(void){name};"] * only_written
+        if thing not in self._read and not is_output:
+            return []
+        return [f"{code.variable_type(thing)} {code.variable(thing)}{'' if is_output else ' = 0'};"]
+
+    def _statement(self, node: Stmt, depth: int, declares: bool) -> list[str]:
+        code, indent = self.code, "    " * depth
+        if isinstance(node, nodes.Comment):
+            return comment(node.text, indent)
+        if isinstance(node, nodes.If):
+            return self._if(node, depth, "if")
+        if isinstance(node, nodes.For):
+            name, (lo, hi) = code.variable(node.counter), code.ranges[node.counter]
+            more = nodes.Compare(
+                0, 0, 1, "<" if node.step > 0 else ">", nodes.Read(0, lo, hi, node.counter), node.stop
+            )
+            step = {1: f"++{name}", -1: f"--{name}"}.get(
+                node.step, f"{name} {'+-'[node.step < 0]}= {abs(node.step)}"
+            )
+            start = (
+                f"{code.variable_type(node.counter)} {name} = {code.as_variable(node.start, node.counter)}"
+            )
+            header = wrapped(f"for ({start}; {code.value(more).text}; {step}) {{", indent)
+            return [*header, *self._block(node.body, depth + 1), f"{indent}}}"]
+        return [line for text in self._simple(node, declares) for line in wrapped(text, indent)]
+
+    def _if(self, node: nodes.If, depth: int, opening: str) -> list[str]:
+        indent, condition, then, otherwise = "    " * depth, node.condition, node.then, node.otherwise
+        test = self.code.value(condition)
+        text = (
+            test.text
+            if isinstance(condition, nodes.Select) and test.loose
+            else self.code.test(condition, test)
+        )
+        if not then:
+            text, then, otherwise = f"!({text})", otherwise, []
+        lines = [*wrapped(f"{opening} ({text}) {{", indent), *self._block(then, depth + 1)]
+        if len(otherwise) == 1 and isinstance(chained := otherwise[0], nodes.If):
+            used = [set().union(*map(_mentions, walk.statements(block))) for block in walk.blocks(chained)]
+            if used[0] & used[1] <= self._declared:
+                return lines + self._if(chained, depth, "} else if")
+        if otherwise:
+            lines += [f"{indent}}} else {{", *self._block(otherwise, depth + 1)]
+        return [*lines, f"{indent}}}"]
+
+    def _assignment(self, var: Var, value: str, declares: bool) -> str:
+        if var not in self._read:
+            return f"(void)({value});"
+        return f"{self.code.variable_type(var)} " * declares + f"{self.code.variable(var)} = {value};"
+
+    def _simple(self, node: Stmt, declares: bool) -> list[str]:
+        code = self.code
+        if isinstance(node, nodes.Assign):
+            return [self._assignment(node.var, code.as_variable(node.value, node.var), declares)]
+        if isinstance(node, nodes.Store):
+            form = node.place.shape
+            assert isinstance(form, Format)
+            return [f"{code.place(node.place)} = {code.as_stored(node.value, form)};"]
+        if isinstance(node, nodes.Copy):
+            target, source = code.place(node.place), code.place(node.source)
+            return [
+                f"{target} = {source};"
+                if node.source.root.constant is None
+                else f"BT_COPY({target}, {source});"
+            ]
+        if isinstance(node, nodes.Invoke):
+            if len(node.results) == 1:
+                return [self._assignment(node.results[0], code.call(node.function, node.arguments), declares)]
+            return [
+                code.call(node.function, node.arguments, *(f"&{code.variable(v)}" for v in node.results))
+                + ";"
+            ]
+        if isinstance(node, nodes.Return):
+            values = [code.as_result(*pair) for pair in zip(node.values, self.function.results, strict=True)]
+            if len(values) == 1:
+                return [f"return {values[0]};"]
+            return [*(f"*{self._result_name(k)} = {value};" for k, value in enumerate(values)), "return;"]
+        if isinstance(node, nodes.Jump):
+            return [f"{node.kind};"]
+        assert isinstance(node, nodes.Count)
+        return [f"bt_count({COUNTER});"]
+
+
+def _always_returns(block: Block) -> bool:
+    last = block[-1] if block else None
+    return (
+        all(map(_always_returns, walk.blocks(last)))
+        if isinstance(last, nodes.If)
+        else isinstance(last, nodes.Return)
+    )

@@ -1,0 +1,104 @@
+"""Users' names and prose, made safe as C identifiers and comments."""
+
+import re
+import textwrap
+from functools import cache
+from typing import Any
+
+WIDTH = 110
+
+# Keywords of C and C++, and names that common headers and compilers define as macros.
+_RESERVED = set(
+    """alignas alignof and asm assert auto bitand bitor bool break case catch char class compl complex concept
+    const consteval constexpr continue decltype default delete do double else enum errno explicit export extern
+    false float for friend goto i386 if imaginary inline int linux long main mutable namespace new noexcept
+    noreturn not nullptr offsetof operator or private protected public register requires restrict return short
+    signed sizeof static static_assert stderr stdin stdout struct switch template this thread_local throw true
+    try typedef typeid typename typeof union unix unsigned using virtual void volatile while xor""".split()  # noqa: SIM905
+)
+# The library's own names, types, the implementation's names, and what looks like a macro.
+_SET_ASIDE = re.compile(r"bt_.*|.*_t|[A-Z][A-Z0-9_]*")
+
+
+def identifier(name: str) -> str:
+    letters = "".join(c if c.isascii() else f"u{ord(c):04x}" for c in name)
+    plain = re.sub(r"[\W_]+", "_", letters).strip("_") or "unnamed"
+    plain = f"n{plain}" if plain[0].isdigit() else plain
+    return f"{plain}_" if plain in _RESERVED or _SET_ASIDE.fullmatch(plain) else plain
+
+
+def snake_case(name: str) -> str:
+    return identifier(re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", name).lower()).rstrip("_")
+
+
+class Namer:
+    """Gives each thing an identifier that nothing else in its scope has."""
+
+    def __init__(self, taken: set[str] | None = None) -> None:
+        self.taken = set(taken or ())
+        self._names: dict[Any, str] = {}
+
+    def __call__(self, thing: Any, hint: str, suffix: str = "") -> str:
+        if thing not in self._names:
+            base = identifier(hint).rstrip("_") if suffix else identifier(hint)
+            name, number = base + suffix, 1
+            while name in self.taken:
+                number += 1
+                name = f"{base}{'_' * base[-1].isdigit()}{number}{suffix}"
+            self.taken.add(name)
+            self._names[thing] = name
+        return self._names[thing]
+
+
+def prose(text: str) -> str:
+    """One line that cannot end a comment, open another, or splice lines through a backslash or trigraph."""
+    printable = "".join(c if c.isprintable() else " " for c in text)
+    return " ".join(
+        re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", printable).replace("\\", "|").split()
+    )
+
+
+def comment(text: str, indent: str = "") -> list[str]:
+    """`text` as a block comment, with its paragraphs kept."""
+    lines: list[str] = []
+    for paragraph in filter(None, map(prose, re.split(r"\n\s*\n", text))):
+        lines += [""] * bool(lines) + textwrap.wrap(paragraph, WIDTH - len(indent) - 6)
+    if len(lines) <= 1:
+        return [f"{indent}/* {line} */" for line in lines]
+    return [f"{indent}/* {lines[0]}", *(f"{indent} * {line}".rstrip() for line in lines[1:]), f"{indent} */"]
+
+
+def wrapped(code: str, indent: str) -> list[str]:
+    """A line of code, broken where its brackets are shallowest if it is too long."""
+    lines = []
+    margin = indent
+    while len(margin) + len(code) > WIDTH:
+        depth, breaks = 0, []
+        for position, character in enumerate(code[: WIDTH - len(margin)]):
+            depth += (character in "([{") - (character in ")]}")
+            before_operator = re.match(r" [-+*&|^?:<>=!]+ ", code[position:])
+            if character == " " and position > 24 and (before_operator or code[position - 1] == ","):
+                breaks.append((-depth, position))
+        if not breaks:
+            break
+        position = max(breaks)[1]
+        lines.append(margin + code[:position])
+        code, margin = code[position + 1 :], indent + "    "
+    return [*lines, margin + code]
+
+
+@cache
+def _templates() -> Any:
+    import jinja2
+
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("codegen"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+
+
+def render(template: str, **values: Any) -> str:
+    return _templates().get_template(f"{template}.j2").render(**values)

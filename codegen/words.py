@@ -1,0 +1,97 @@
+"""C's integer types, and pieces of C expression that know their type and precedence."""
+
+from dataclasses import dataclass
+
+from fixedpoint.language.formats import word_range
+
+ATOM, UNARY, PRODUCT, SUM, OTHER = range(5)
+
+
+@dataclass(frozen=True)
+class Word:
+    bits: int
+    signed: bool
+
+    @property
+    def name(self) -> str:
+        return f"{'' if self.signed else 'u'}int{self.bits}_t"
+
+    @property
+    def tag(self) -> str:
+        """As in the names of primitives."""
+        return f"{'i' if self.signed else 'u'}{self.bits}"
+
+    @property
+    def range(self) -> tuple[int, int]:
+        return word_range(self.bits, self.signed)
+
+    def holds(self, lo: int, hi: int) -> bool:
+        return self.range[0] <= lo and hi <= self.range[1]
+
+
+I32, U32, I64, U64 = WORDS = (Word(32, True), Word(32, False), Word(64, True), Word(64, False))
+
+
+def word_for(lo: int, hi: int) -> Word:
+    """The type to compute in. It is never plain `int`, which may have 16 bits."""
+    return next((word for word in WORDS if word.holds(lo, hi)), U64)
+
+
+@dataclass(frozen=True)
+class Code:
+    """A C expression. If it is `loose` its own type may be narrower than `word`, down to a 16-bit int."""
+
+    text: str
+    word: Word
+    precedence: int = ATOM
+    loose: bool = False
+    literal: int | None = None
+
+    def within(self, precedence: int) -> str:
+        """The text, in brackets unless it binds at least as tightly as `precedence`."""
+        return self.text if self.precedence <= precedence else f"({self.text})"
+
+    def cast(self, word: Word) -> "Code":
+        return Code(f"({word.name}){self.within(UNARY)}", word, UNARY)
+
+    def to(self, word: Word) -> "Code":
+        """The value modulo 2**bits, in a form that C converts to `word` silently."""
+        if self.literal is not None:
+            return literal(self.literal, word)
+        if self.loose and word.signed and self.word.bits == 32:
+            return Code(self.text, word, self.precedence, loose=True) if self.word.signed else self.cast(word)
+        return self if self.word == word and not self.loose else self.cast(word)
+
+    def firmly(self, word: Word) -> "Code":
+        """The value with exactly the type `word`."""
+        converted = self.to(word)
+        return converted.cast(word) if converted.loose else converted
+
+
+def literal(value: int, word: Word) -> Code:
+    lo, hi = word.range
+    value = (value - lo) % (hi - lo + 1) + lo
+    for limits in WORDS:
+        if limits.signed == word.signed and value and value in limits.range:
+            return Code(
+                f"{limits.name[:-2].upper()}_{'MIN' if value < 0 else 'MAX'}", word, ATOM, True, value
+            )
+    is_pattern = value > 255 and (value & value + 1 == 0 or value.bit_count() == 1)
+    digits = f"0x{value:X}" if is_pattern and not word.signed else str(value)
+    return Code(digits + "u" * (not word.signed), word, UNARY if value < 0 else ATOM, True, value)
+
+
+def call(function: str, word: Word, *arguments: Code | str) -> Code:
+    return Code(f"{function}({', '.join(a if isinstance(a, str) else a.text for a in arguments)})", word)
+
+
+def infix(op: str, left: Code, right: Code, word: Word) -> Code:
+    """`left op right`, computed in `word`. Brackets go wherever a reader or a compiler would want them."""
+    if op in ("<<", ">>"):
+        return Code(f"{left.firmly(word).within(UNARY)} {op} {right.within(UNARY)}", word, OTHER)
+    left, right = left.to(word), right.to(word)
+    if left.loose and right.loose:
+        left = left.cast(word)
+    precedence = {"*": PRODUCT, "+": SUM, "-": SUM}.get(op, OTHER)
+    outer = (UNARY, UNARY) if precedence == OTHER else (precedence, precedence - 1)
+    return Code(f"{left.within(outer[0])} {op} {right.within(outer[1])}", word, precedence)

@@ -1,0 +1,62 @@
+"""Runs generated C on the host, under the undefined-behaviour sanitizer and with every warning an error."""
+
+import struct
+import subprocess
+import sys
+
+import codegen
+
+STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
+ZIG = [sys.executable, "-m", "ziglang", "cc"]
+SANITIZE = ["-fsanitize=undefined", "-fsanitize-undefined-trap-on-error"]
+
+DRIVER = r"""
+#include <stdio.h>
+#include "bittrue_app.h"
+
+static int ended;
+static void take(void *field, uint8_t bytes) { ended |= fread(field, bytes, 1, stdin) != 1; }
+static void give(void *field, uint8_t bytes) { fwrite(field, bytes, 1, stdout); }
+
+int main(void)
+{
+    bt_app_visit_params(take);
+    bt_app_init();
+    for (bt_app_visit_input(take); !ended; bt_app_visit_input(take)) {
+        bt_app_step();
+        bt_app_visit_output(give);
+    }
+    bt_app_visit_state(give);
+    uint32_t saturations = bt_app_saturations();
+    give(&saturations, 4);
+    return 0;
+}
+"""
+
+
+def write_files(folder, files):
+    for name, text in files.items():
+        (folder / name).write_text(text)
+
+
+def run_checked(command, folder):
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def build_program(design, folder, flags=(), compiler=ZIG):
+    # One translation unit, since starting the compiler takes longer than compiling.
+    files = codegen.library(design) | codegen.adapter(design) | {"driver.c": DRIVER}
+    write_files(folder, files | {"all.c": "".join(f'#include "{n}"\n' for n in files if n.endswith(".c"))})
+    run_checked([*compiler, *STRICT, *SANITIZE, "-O1", *flags, "all.c", "-o", "program"], folder)
+    return folder / "program"
+
+
+def c_outcome(design, raw, folder, flags=(), compiler=ZIG):
+    """As `harness.outcome`."""
+    program = build_program(design, folder, flags, compiler)
+    done = subprocess.run([program], input=design.coefficients + design.input.pack(raw), capture_output=True)
+    assert done.returncode == 0, "undefined behaviour"
+    split = len(done.stdout) - design.state.size - 4
+    outputs = [design.output.integers(row) for row in design.output.unpack(done.stdout[:split])]
+    return outputs, done.stdout[split:-4], struct.unpack("<I", done.stdout[-4:])[0]
