@@ -23,6 +23,7 @@ from reference.twin import READY
 _DITHERS = 8
 _DITHER_SHARE = 2.0**-8  # of the input's usual step from one sample to the next
 _LEAST_DITHER = 2.0**-14
+_EDGE_FACTOR = 10
 
 
 @dataclass
@@ -43,9 +44,12 @@ class _Tally:
     def add(self, board: Columns, reference: Columns, dithered: Sequence[Columns], tolerance: float) -> None:
         column, name = self.column, self.column.name
         compared = _ready(board) | _ready(reference) if name == READY else _ready(board) & _ready(reference)
-        firm = compared.copy()
-        for rows in dithered:
-            firm &= ~(np.abs(column.difference(rows[name], reference[name])) > tolerance)
+        firm = compared
+        if dithered and compared.any():
+            moved = np.max([np.abs(column.difference(rows[name], reference[name])) for rows in dithered], 0)
+            # Any filter answers dither a little. Were that enough, a tight tolerance would excuse every row.
+            usual = float(np.quantile(moved[compared], 0.25))
+            firm = compared & ~(moved > max(tolerance, _EDGE_FACTOR * usual))
         differences = np.abs(column.difference(board[name], reference[name]))[firm]
         self.count += len(differences)
         self.left_out += int(compared.sum()) - len(differences)
@@ -79,7 +83,7 @@ def _tolerances(twin: Twin, tallies: dict[str, _Tally]) -> dict[str, float]:
 
 
 def _tally(runs: Sequence[BoardRun], tolerances: dict[str, float], listener: Listener) -> dict[str, _Tally]:
-    """With `tolerances`, samples on which dither moves the float filter by more are left out."""
+    """With `tolerances`, samples on which dither moves the float filter far are left out."""
     tallies: dict[str, _Tally] = {}
     label = "Looking for knife edges" if tolerances else "Comparing with float"
     done, total = 0, sum(run.trial.length for run in runs)

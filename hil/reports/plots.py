@@ -45,7 +45,7 @@ def track_figure(job: Job, track: Sketch, title: str) -> Figure:
     figure, (top, *panels) = _panels(job, [3.2] + [1.3] * len(others))
     top.set_title(_text(title + (", trial 0" if job.has_trials else "")))
     if job.twin.real_input:
-        _draw_record(top, job)
+        _draw_record(top, job, track.points(overlaid.name)[1] if overlaid else np.empty(0))
     else:
         _draw_spectrogram(top, job)
     if overlaid is not None:
@@ -116,7 +116,7 @@ def _draw(
     )
 
 
-def _draw_record(axes: Axes, job: Job) -> None:
+def _draw_record(axes: Axes, job: Job, track: np.ndarray) -> None:
     trial, first = job.first_trial, 0
     length = trial.source_length
     record = Sketch(length)
@@ -126,8 +126,13 @@ def _draw_record(axes: Axes, job: Job) -> None:
         record.add(indices, {"time": trial.units.time(indices.astype(float)), "input": values})
         if (first := first + len(samples)) >= length:
             break
-    axes.plot(*record.points("input"), color=_RAW, linewidth=0.7)
+    times, values = record.points("input")
+    axes.plot(times, values, color=_RAW, linewidth=0.7)
     axes.set_ylabel("input")
+    # A few wild readings must not flatten the track.
+    shown = np.concatenate([np.nanpercentile(values, [5, 95]), track[np.isfinite(track)]])
+    if (room := np.ptp(shown) / 3) > 0:
+        axes.set_ylim(shown.min() - room, shown.max() + room)
 
 
 def _draw_spectrogram(axes: Axes, job: Job) -> None:
@@ -144,7 +149,7 @@ def _draw_spectrogram(axes: Axes, job: Job) -> None:
         shading="nearest",
         cmap="Greys",
         vmin=min(max(float(np.median(decibels)), peak - _RANGE_DB), peak - 1),
-        vmax=peak + 6,  # keeps the strongest tone grey, so that a track shows on it
+        vmax=peak + 20,  # keeps the strongest tone grey, so that a track shows on it
         rasterized=True,
     )
     axes.set_ylabel(_label(job, Column("frequency", "frequency")))

@@ -62,6 +62,14 @@ def test_one_wrong_sample_fails(column):
     assert [check.column for check in verdict.checks if not check.passed] == [column]
 
 
+def test_a_tolerance_far_below_the_dither_excuses_nothing():
+    (estimate, alarm) = hil.load_tracker(SMOOTH).twin.columns
+    tracker = with_twin(SMOOTH, columns=(replace(estimate, tolerance=1e-7), alarm))
+    check = judged(hil.Job(tracker)).checks[0]
+    assert not check.passed
+    assert check.details["rows"] > 300
+
+
 def test_a_twin_without_tolerances_can_still_fail():
     columns = tuple(replace(column, tolerance=None) for column in hil.load_tracker(SMOOTH).twin.columns)
     tracker = with_twin(SMOOTH, columns=columns)
