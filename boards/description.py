@@ -16,6 +16,7 @@ VERSION = 1
 BAUD_RANGE = (300, 20_000_000)
 # Names reach Makefiles and command lines, so they hold nothing that needs quoting.
 PLAIN_NAME = re.compile(r"\w[\w.+-]*", re.ASCII)
+_LARGEST_EMULATED = 256 << 20
 _KEYS = (
     *("version", "name", "summary", "core", "clock_hz", "flash", "ram", "interrupts", "cycle_counter"),
     *("sources", "drivers", "receive_buffer", "baud", "bauds", "usb_ids", "emulator", "programmers"),
@@ -114,6 +115,10 @@ def _read(path: Path) -> Board:
     flash, ram = _memories(settings, core)
     folder = path.absolute().parent
     bundled, command = _emulator(settings, core, folder)
+    if bundled and flash and ram and max(flash.size, ram.size) > _LARGEST_EMULATED:
+        settings.refuse(
+            "emulator", f"holds at most {_LARGEST_EMULATED >> 20} MB of each memory. Lower `bytes`."
+        )
     programmers, flashing_hint = _programmers(settings, folder)
     bauds = settings.integers("bauds")
     baud = settings.integer("baud", *BAUD_RANGE, default=115200)
@@ -131,7 +136,7 @@ def _read(path: Path) -> Board:
         baud=baud,
         bauds=bauds,
         usb_ids=_usb_ids(settings),
-        interrupts=settings.integer("interrupts", 0, 496, default=0),
+        interrupts=settings.integer("interrupts", 0, 496, default=240),
         cycle_counter=settings.flag("cycle_counter"),
         bundled_emulator=bundled,
         emulator_command=command,

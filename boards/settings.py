@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from boards.errors import BoardUsageError
 
 LARGEST_FILE = 1 << 20
+_UNDECODED = "\ufffd"
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -52,10 +53,12 @@ class Settings:
 
     @classmethod
     def read(cls, path: Path, newest_version: int) -> "Settings":
+        text = read_text(path)
         try:
-            settings = cls(path, tomllib.loads(read_text(path)))
+            settings = cls(path, tomllib.loads(text))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise BoardUsageError(f"{path} is not valid TOML: {error}.") from None
+            remedy = " It is not UTF-8 either: save it as UTF-8." if _UNDECODED in text else ""
+            raise BoardUsageError(f"{path} is not valid TOML: {error}.{remedy}") from None
         if settings.integer("version", 1, 1 << 31, default=1) > newest_version:
             settings.refuse(
                 "version", f"is newer than {newest_version}, which this bittrue reads. Upgrade it."
@@ -84,6 +87,8 @@ class Settings:
             value = int(value)
         if type(value) is not kind:
             self.refuse(key, f"must be {wanted}, not {value!r:.60}.")
+        if kind is not dict and _UNDECODED in str(value):
+            self.refuse(key, "holds bytes that are not UTF-8. Save the file as UTF-8.")
         return value
 
     def integer(self, key: str, low: int, high: int, default: int | None = None) -> int:

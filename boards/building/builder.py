@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from boards import programs
-from boards.building.cache import cache_root, new_entry
+from boards.building.cache import cache_root, mark_used, new_entry
 from boards.building.toolchain import (
     LINKER_SCRIPT,
     Toolchain,
@@ -23,7 +23,7 @@ from boards.errors import BoardError, BoardUsageError
 from boards.image import Image
 from boards.project import generated_for
 
-_CACHE_VERSION = 1
+_CACHE_VERSION = 2
 _FOLDERS = ("lib", "firmware")
 _ELF, _FACTS = "firmware.elf", "image.json"
 _LARGEST_FOLDER = 256 << 20
@@ -63,12 +63,14 @@ def build(
             "-Ifirmware",
             *flags,
         ],
-        link=[*_driver(toolchain.linker), level, *toolchain.linker.link_flags, *script, *flags],
+        # At one level always: zig takes seconds to build its run-time library for each.
+        link=[*_driver(toolchain.linker), "-O2", *toolchain.linker.link_flags, *script, *flags],
         libraries=list(libraries),
         files=files,
     )
     entry = cache_root() / "firmware" / recipe.digest()
     if image := _cached(entry, baud):
+        mark_used(entry)
         return image
     with new_entry(entry) as scratch:
         facts = recipe.make(scratch)

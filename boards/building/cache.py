@@ -2,18 +2,36 @@
 
 import contextlib
 import os
+import re
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from boards.errors import BoardError
+
+_KEPT_SECONDS = 30 * 86400
+# BITTRUE_CACHE may name a folder with other things in it.
+_OURS = re.compile(r"[0-9a-f]{32}|unfinished-\w{8}")
 
 
 def cache_root() -> Path:
     if chosen := os.environ.get("BITTRUE_CACHE"):
         return Path(chosen).absolute()
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "bittrue"
+
+
+def mark_used(entry: Path) -> None:
+    with contextlib.suppress(OSError):  # A cache that cannot be written is still good to read.
+        os.utime(entry)
+
+
+def _drop_unused(entries: Path) -> None:
+    for entry in entries.iterdir():
+        with contextlib.suppress(OSError):
+            if _OURS.fullmatch(entry.name) and time.time() - entry.stat().st_mtime > _KEPT_SECONDS:
+                shutil.rmtree(entry)
 
 
 @contextlib.contextmanager
@@ -28,6 +46,7 @@ def new_entry(entry: Path) -> Iterator[Path]:
             "Set BITTRUE_CACHE to a folder that you can write."
         ) from None
     try:
+        _drop_unused(entry.parent)
         yield scratch
         try:
             scratch.rename(entry)

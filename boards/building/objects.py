@@ -59,18 +59,20 @@ class Program:
                 for index, header in enumerate(headers)
                 if header["sh_flags"] & SH_FLAGS.SHF_ALLOC
             }
-            targets: list[Section | str] = []
+            targets: list[tuple[Section | str, str]] = []
             for table in elf.iter_sections("SHT_SYMTAB"):
                 for symbol in table.iter_symbols():  # type: ignore[attr-defined]
                     section, binding = sections.get(symbol["st_shndx"]), symbol["st_info"]["bind"]
-                    targets.append(section if section and binding == "STB_LOCAL" else symbol.name)
+                    target = section if section and binding == "STB_LOCAL" else symbol.name
+                    targets.append((target, symbol["st_info"]["type"]))
                     if section:
                         self._define(symbol.name, section, binding, frames)
             for header in headers:
                 if isinstance(header, RelocationSection) and (source := sections.get(header["sh_info"])):
                     for relocation in header.iter_relocations():
-                        target = targets[relocation["r_info_sym"]]
-                        self._edges.append((source, target, relocation["r_info_type"]))
+                        target, kind = targets[relocation["r_info_sym"]]
+                        if not _is_label(target, kind, relocation.entry.get("r_addend")):
+                            self._edges.append((source, target, relocation["r_info_type"]))
         return sections.values()
 
     def _define(self, name: str, section: Section, binding: str, frames: dict[str, int]) -> None:
@@ -102,6 +104,13 @@ class Program:
         thread = {entry for entry in entries if main in _called_from(entry)}
         on_top = sorted((depth(entry) for entry in entries - thread), reverse=True)[:2]
         return max(map(depth, thread), default=0) + sum(on_top)
+
+
+def _is_label(target: Section | str, kind: str, addend: int | None) -> bool:
+    """A place inside a function, as in a switch's jump table, which is no pointer to the function."""
+    if isinstance(target, str) or not target.is_code:
+        return False
+    return kind == "STT_NOTYPE" or (kind == "STT_SECTION" and addend != 0)
 
 
 def _called_from(section: Section) -> set[Section]:

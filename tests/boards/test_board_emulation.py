@@ -1,0 +1,131 @@
+"""Every board starts, answers, says why it died, and leaves nothing behind."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+
+import boards
+from boards.emulation.machine import Machine
+from hil.link import LinkError, connect
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def group_is_gone(leader):
+    listing = subprocess.run(["ps", "-A", "-o", "pgid=,stat="], capture_output=True, text=True).stdout
+    return not any(
+        int(group) == leader and state[0] != "Z" for group, state in map(str.split, listing.splitlines())
+    )
+
+
+@pytest.mark.parametrize("name", boards.names())
+def test_board_builds_without_warnings_and_answers(name, installed, project, check_image):
+    board = installed(name)
+    image = boards.build(project(board), board)
+    hello = check_image(board, image).hello
+    assert image.warnings == ""
+    assert hello.int_bits == (16 if name == "arduino-mega" else 32)
+    assert (hello.buffer_bytes, hello.has_cycles) == (board.receive_buffer, board.cycle_counter)
+
+
+@pytest.mark.parametrize("use_socket", [False, True])
+def test_board_outlives_its_clients(use_socket, project, check_port):
+    board = boards.load("cortex-m4")
+    with boards.start(board, boards.build(project(board), board), use_socket=use_socket) as running:
+        assert running.port.startswith("socket://127.0.0.1:") == use_socket
+        for _ in range(2):
+            check_port(running.port, running.failure)
+    assert running.failure() is None
+
+
+@pytest.mark.parametrize(
+    ("name", "fault", "cause"),
+    [
+        ("cortex-m4", "*(volatile int *)0x70000000 = 1", "write to unmapped address 0x70000000"),
+        ("cortex-m0", "__builtin_trap()", "crashed in bt_app_step"),
+        ("cortex-m0", '__asm__ volatile(".hword 0xFB90, 0xF0F1")', "undefined instruction"),  # M3's SDIV
+        ("rv32", "__builtin_trap()", "crashed"),
+        ("host", "__builtin_trap()", "signal"),
+        ("hexagon", "*(volatile int *)0x70000000 = 1", "signal"),
+        ("nucleo-f446re", "__builtin_trap()", "crashed"),
+        ("microbit", "__builtin_trap()", "crashed"),
+        ("hifive1", "__builtin_trap()", "crashed"),
+        ("arduino-mega", '__asm__ volatile("jmp __bad_interrupt")', "crashed"),
+    ],
+)
+def test_crash_is_reported_with_its_cause(name, fault, cause, installed, project, check_image):
+    board = installed(name)
+    image = boards.build(project(board), board, flags=[f"-DON_STEP={fault}"])
+    with pytest.raises(LinkError, match=cause):
+        check_image(board, image)
+
+
+@pytest.mark.parametrize("name", ["cortex-m4", "microbit"])
+def test_hung_board_stops(name, installed, project, need):
+    need("ps")
+    board = installed(name)
+    image = boards.build(project(board), board, flags=['-DON_STEP=for (;;) __asm__ volatile("")'])
+    with boards.start(board, image) as running, connect(running.port, failure=running.failure) as link:
+        link.start(bytes(4))
+        threading.Timer(0.3, running.stop).start()
+        with pytest.raises(LinkError):
+            list(link.stream([bytes(2)]))
+    wait_until(lambda: group_is_gone(running.pid))
+
+
+@pytest.mark.parametrize("name", ["cortex-m4", "microbit"])
+def test_emulator_ends_with_a_killed_parent(name, installed, project, need):
+    need("ps")
+    script = (
+        "import sys, boards; board = boards.load(sys.argv[1]);"
+        "running = boards.start(board, boards.build(sys.argv[2], board));"
+        "print(running.pid, flush=True); input()"
+    )
+    command = [sys.executable, "-c", script, name, project(installed(name))]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as parent:
+        leader = int(parent.stdout.readline())
+        assert not group_is_gone(leader)
+        parent.kill()
+    wait_until(lambda: group_is_gone(leader))
+
+
+def test_killed_emulator_is_noticed_and_cleared_away(installed, project, need):
+    need("ps")
+    board = installed("microbit")
+    with boards.start(board, boards.build(project(board), board)) as running:
+        os.kill(running.pid, signal.SIGKILL)
+        wait_until(running.failure)
+    assert "signal 9" in running.failure()
+    wait_until(lambda: group_is_gone(running.pid))
+
+
+def test_missing_emulator_names_its_package(project, monkeypatch):
+    board = boards.load("microbit")
+    image = boards.build(project(board), board)
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(boards.BoardError, match="sudo apt install qemu-system-arm"):
+        boards.start(board, image)
+
+
+@pytest.mark.parametrize("name", ["cortex-m0", "rv32", "nucleo-f446re"])
+def test_function_can_be_called_and_its_stack_lies_within_the_bound(name, project):
+    board = boards.load(name)
+    frame = "-DON_STEP=volatile char frame[3000]; frame[input] = 1"
+    image = boards.build(project(board), board, flags=[frame])
+    machine = Machine(board, image.elf)
+    machine.run_to_main()
+    assert machine.call("running_sum_step", machine.address_of("state"), 7, 8) == 7 * 8 // 8 + 1000
+    machine.clear_stack()
+    machine.call("bt_app_step")
+    assert 3000 <= machine.peak_stack() <= image.stack_bytes < 4000
+    assert machine.function_at(machine.address_of("main") + 2).name == "main"
