@@ -93,7 +93,10 @@ class Bench:
             if design is None:
                 raise UsageError("There is nothing to build. Name a tracker, or give --source or --port.")
             with tempfile.TemporaryDirectory(prefix="bittrue-") as folder:
-                write_project(Path(folder), project_files(design, self.description, self.baud))
+                files = project_files(design, self.description, self.baud)
+                # Coefficients come over the link. Without their file, one cached image serves every seed.
+                del files[f"lib/{codegen.c_name(design)}_defaults.c"]
+                write_project(Path(folder), files)
                 return self._compile(Path(folder))
         except boards.DoesNotFit as error:
             if design is not None:

@@ -59,6 +59,8 @@ def verify(
         from hil.reports import plots
 
         plots.image_kind(plot)
+    job.listener.progress("Compiling the model", 0, None)
+    job.design.model()  # now, so that the time is not put down to the link
     with tempfile.TemporaryFile() as scratch:
         exactness, wrong_bit = Exactness(), None
         with bench.attach(job.design, job.listener) as attached:

@@ -53,10 +53,10 @@ def test_the_verdicts_are_never_merged():
 
 
 def test_a_coarse_format_is_blamed():
-    result = hil.verify(hil.Job(SMOOTH, config=hil.Config(formats={"Gain": (7, 6)})))
+    result = hil.verify(hil.Job(SMOOTH, config=hil.Config(formats={"Reading": (8, 2)})))
     assert not result
-    assert result.blame[0].name == "Gain"
-    assert re.search(r"%  Gain .*level_trackers.py:\d+", str(result))
+    assert result.blame[0].name == "Reading"
+    assert re.search(r"100%  Reading", str(result))
 
 
 def test_a_folder_passes_until_a_table_entry_is_changed(library):
@@ -84,11 +84,7 @@ def test_a_changed_rounding_exits_1(library):
 
 
 def test_a_wrong_state_fails_though_every_output_is_right(library):
-    edit(
-        library,
-        r"state->level = ",
-        "state->random.counter ^= 1;\n    state->random.counter |= 2;\n    \\g<0>",
-    )
+    edit(library, r"result->alarm = ", r"state->random.word += 1u; \g<0>")
     result = hil.verify(SMOOTH, source="out")
     assert not result.passed
     assert result.exactness.first.kind == "checksum"
