@@ -118,8 +118,10 @@ def particle_step(
     belief.mean[1:].fill(0.0)
     for index, particle in enumerate(particles):
         belief.mean[0] += weights[index] * wrap(particle[0] - latest)
-        for i in range(1, 4):
-            belief.mean[i] += weights[index] * particle[i]
+        belief.mean[1] += weights[index] * particle[1]
+        belief.mean[2] += weights[index] * (particle[2] ** 2 + particle[3] ** 2)
+    # Particles disagree on the phase, so the amplitude is their root mean square, and has none.
+    belief.mean[2] = np.sqrt(belief.mean[2])
     resample(scheme, weights, belief.ancestors, random)
     parents = particles.copy()
     for child, parent in enumerate(belief.ancestors):

@@ -63,7 +63,7 @@ class CarrierParameters(Parameters):
 
 
 class ParticleParameters(CarrierParameters):
-    particles: int = parameter(50, "number of particles", low=2, high=20000, size=True)
+    particles: int = parameter(50, "number of particles", low=2, high=16000, size=True)
     resampling: str = parameter("systematic", "how ancestors are drawn", choices=RESAMPLERS, float_only=True)
 
 

@@ -14,7 +14,7 @@ from numba import njit
 from reference.particles import RESAMPLERS, complex_normal, generators, normalise, resample
 from reference.tones import LEVEL, LOST_EXPONENT, OUTLIER, abs2, lattice, observe, screen, turn, wrap
 from reference.trackers.harmonic import density
-from reference.trackers.harmonic.model import ChirpParameters, Model, model_of
+from reference.trackers.harmonic.model import ChirpParameters, Model, kernel_bandwidth, model_of
 from reference.twin import Columns
 
 METHODS = ("rbpf", "gauss", "optimal", "sir", "rpf", "aux", "ekf")
@@ -25,6 +25,7 @@ class Options(NamedTuple):
     method: int
     resampling: int
     bounded: bool
+    bandwidth: float
 
 
 class Cloud(NamedTuple):
@@ -50,6 +51,7 @@ class Tracker:
             METHODS.index(method),
             RESAMPLERS.index(getattr(parameters, "resampling", RESAMPLERS[0])),
             getattr(parameters, "sampler", "bounded") == "bounded",
+            kernel_bandwidth(getattr(parameters, "particles", 1)),
         )
         if method != "ekf":
             self._cloud = self._scatter(parameters.particles)
@@ -147,7 +149,7 @@ def _run_particles(
         mean = _weighted_mean(cloud.particles, cloud.weights)
         _report(rows[index], mean, -best, memory)
         if options.method == RPF:
-            _regularise(cloud, mean, model, options, random)
+            _regularise(cloud, mean, options, random)
         elif options.method in (GAUSS, SIR):
             _resample(cloud, options, random)
     return rows
@@ -223,22 +225,13 @@ def _blind(
 
 
 @njit(cache=True)
-def kernel_bandwidth(particles: int, dimensions: int) -> float:
-    """The regularised filter's jitter, as a share of each component's standard deviation."""
-    return float((4 / (particles * (dimensions + 2))) ** (1 / (dimensions + 4)))
-
-
-@njit(cache=True)
-def _regularise(
-    cloud: Cloud, mean: np.ndarray, model: Model, options: Options, random: np.random.Generator
-) -> None:
+def _regularise(cloud: Cloud, mean: np.ndarray, options: Options, random: np.random.Generator) -> None:
     variances = np.zeros(4)
     for index, weight in enumerate(cloud.weights):
         for i in range(4):
             variances[i] += weight * (cloud.particles[index, i] - mean[i]) ** 2
     _resample(cloud, options, random)
-    bandwidth = kernel_bandwidth(len(cloud.weights), 4 if model.rate_variance > 0 else 3)
-    _disturb(cloud.particles, bandwidth * np.sqrt(variances), random)
+    _disturb(cloud.particles, options.bandwidth * np.sqrt(variances), random)
 
 
 @njit(cache=True, inline="always")

@@ -56,7 +56,7 @@ def with_particles(base: type[HarmonicParameters], count: int, draws: bool) -> H
     """The defaults of a particle filter. One that `draws` from the optimal density can choose how."""
 
     class ParticleParameters(base):  # type: ignore[valid-type, misc]
-        particles: int = parameter(count, "number of particles", low=2, high=20000, size=True)
+        particles: int = parameter(count, "number of particles", low=2, high=16000, size=True)
         resampling: str = parameter(
             "systematic", "the paper's is multinomial", choices=RESAMPLERS, float_only=True
         )
@@ -123,6 +123,11 @@ def model_of(parameters: HarmonicParameters) -> Model:
         p.start_amplitude_variance,
         outlier_gate(p.noise_variance + p.start_amplitude_variance, p.amplitude_variance),
     )
+
+
+def kernel_bandwidth(particles: int) -> float:
+    """The regularised filter's jitter, as a share of the deviation of each of the three components."""
+    return float((4 / (5 * particles)) ** (1 / 7))
 
 
 def simulate(parameters: HarmonicParameters, samples: int, seed: int) -> Scenario:

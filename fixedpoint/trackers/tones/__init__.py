@@ -1,0 +1,1 @@
+"""What the fixed-point trackers of one wandering tone share: `harmonic`, `chirp` and `carrier`."""
