@@ -146,4 +146,6 @@ class _Search:
     def _writers(self, wrong: WrongField | None, in_init: bool) -> tuple[Line, ...]:
         if wrong is None:
             return ()
-        return tuple(self._design.writers(wrong.field.name, "init" if in_init else wrong.record))
+        lines = self._design.writers(wrong.field.name, "init" if in_init else wrong.record)
+        # The zeroing before init has its decorator's line, which helps only if nothing else writes the field.
+        return tuple([line for line in lines if not line.text.startswith("@")] or lines)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import fixedpoint
 from fixedpoint.layout import Layout
 from fixedpoint.trackers import CATALOGUE
-from hil.catalogue import split_name
+from hil.catalogue import load_tracker, split_name
 from hil.config import Config
 from hil.errors import UsageError
 from hil.job import Job
@@ -141,4 +141,10 @@ class Vectors:
                 f"These vectors are for {self.tracker}, which does not come with bittrue. "
                 "Give its .py file as --tracker."
             )
-        return Job(tracker or self.tracker, config=self.config, listener=listener)
+        today = load_tracker(tracker or self.tracker)
+        if today.name != self.tracker:
+            raise UsageError(f"These vectors are for {self.tracker}, not {today.name}. Check --tracker.")
+        # The coefficients come from the file, so a parameter that has since been dropped does no harm.
+        known = today.twin.defaults.specs()
+        parameters = {name: value for name, value in self.config.parameters.items() if name in known}
+        return Job(today, config=replace(self.config, parameters=parameters), listener=listener)

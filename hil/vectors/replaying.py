@@ -95,8 +95,7 @@ def check_design(vectors: Vectors, design: fixedpoint.Design, outputs_only: bool
         ):
             remedy = _USE_OUTPUTS_ONLY if name == "state" else "Save new ones with `bittrue vectors save`."
             raise UsageError(
-                f"The {name} of {design.name} has other fields or formats than in these vectors of "
-                f"{vectors.tracker}. {remedy}"
+                f"The {name} of {design.name} has other fields or formats than in these vectors. {remedy}"
             )
 
 
