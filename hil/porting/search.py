@@ -11,6 +11,7 @@ from enum import Enum, auto
 import fixedpoint
 from fixedpoint import Overrides
 from fixedpoint.language.formats import Format
+from hil.porting.leeway import Leeway
 from hil.porting.words import Words, total_bits
 
 # Lengths that change a C type come first, so that no accuracy is spent where it saves no memory. A table
@@ -54,15 +55,13 @@ class Judges:
 
 
 class Search:
-    """`tops` gives, for formats whose range may shrink, the bits that must stay before the binary point."""
+    """`leeways` holds the formats that may be shortened."""
 
-    def __init__(self, start: Overrides, tops: Mapping[str, int], judges: Judges) -> None:
+    def __init__(self, start: Overrides, leeways: Mapping[str, Leeway], judges: Judges) -> None:
         design = judges.configure(start)
-        self._formats: dict[str, Format] = {
-            name: form for name, form in design.program.formats.items() if form.frac > 0
-        }
+        self._formats: dict[str, Format] = {name: design.program.formats[name] for name in leeways}
         self._tables: dict[str, float] = dict(design.program.tables)
-        self._tops, self._judges = tops, judges
+        self._leeways, self._judges = leeways, judges
         self._too_short = dict.fromkeys(self._formats, 0)
         self._too_coarse: set[str] = set()
         self._outcomes: dict[Overrides, _Outcome] = {}
@@ -81,7 +80,11 @@ class Search:
                 if outcome in (_Outcome.INVALID, _Outcome.TOO_COARSE):
                     self._too_coarse.add(name)
             return
-        names = [name for name in self._formats if self._too_short[name] < size < self._words(name)[0]]
+        names = [
+            name
+            for name, leeway in self._leeways.items()
+            if self._too_short[name] < size < self._words(name)[0] and size - leeway.top >= leeway.least_frac
+        ]
         invalid = self._shorten(sorted(names), size)
         # A store must be exact, so some formats can only move together, or after another has.
         self._shorten(invalid, size)
@@ -112,9 +115,7 @@ class Search:
 
     def _shortened(self, name: str, bits: int) -> Words:
         """Unused bits at the top go first, and then fraction bits."""
-        length, frac = self._words(name)
-        top = min(self._tops.get(name, length - frac), length - frac)
-        return bits, min(frac, bits - top)
+        return bits, min(self._words(name)[1], bits - self._leeways[name].top)
 
     def _try(self, change: Overrides) -> _Outcome:
         held = self.steps[-1].overrides

@@ -18,9 +18,10 @@ from hil.errors import UsageError
 from hil.job import Job, JobLike
 from hil.outputs import PathName, check_outputs
 from hil.porting.budgets import Budget, ErrorBudget, Finding, SampleBudget
-from hil.porting.observing import check_headroom, hull, observe, users_of
+from hil.porting.leeway import Leeway, leeway_of
+from hil.porting.observing import check_headroom, observe
 from hil.porting.search import RUNGS, Judges, Search, Step
-from hil.porting.words import HEADROOM, data_bytes, interface_formats, spelled, top_bits
+from hil.porting.words import HEADROOM, data_bytes, spelled
 from hil.porting.yardsticks import run_model, searchable, usable_length
 from hil.trial import Trial
 
@@ -92,7 +93,7 @@ def tune(
     finding = yardstick.judge(job.overrides)
     search = Search(
         job.overrides,
-        _tops(job, signals.observed, headroom),
+        _leeways(job, signals.observed, headroom),
         Judges(configure, cost, lambda overrides: yardstick.judge(overrides).within),
     )
     step = search.steps[0]
@@ -174,23 +175,16 @@ def _cost_of(
     return instructions
 
 
-def _tops(job: Job, trials: Sequence[Trial], headroom: int) -> dict[str, int]:
-    """Bits before the binary point that each format needs. One that is left out keeps its range."""
+def _leeways(job: Job, trials: Sequence[Trial], headroom: int) -> dict[str, Leeway]:
+    """Of the formats that may be shortened. Whole numbers count or index, and stay as they are."""
     variables, _ = observe(trials, sum(trial.length for trial in trials), job.listener)
-    design, tops = trials[0].design, {}
-    for name, form in design.program.formats.items():
-        users = users_of(name, variables)
-        if (
-            name in interface_formats(design)
-            or form.overflow == "wrap"
-            or any(user.saturations for user in users)
-        ):
-            continue
-        # A cast that never ran may need all the range that is proved for it.
-        seen = hull(replace(user, observed=user.observed or user.proved) for user in users)
-        if seen is not None and (top := top_bits(*seen, form.signed)) is not None:
-            tops[name] = top + headroom
-    return tops
+    formats = trials[0].design.program.formats
+    found = {name: leeway_of(form, variables, headroom) for name, form in formats.items() if form.frac > 0}
+    if idle := sorted(name for name, leeway in found.items() if leeway is None):
+        job.listener.note(
+            f"Left alone, as these signals and parameters do not exercise them: {', '.join(idle)}"
+        )
+    return {name: leeway for name, leeway in found.items() if leeway is not None}
 
 
 def _confirmed(steps: Sequence[Step], signals: _Signals) -> tuple[Step, Finding]:

@@ -128,7 +128,9 @@ def sweep_command(*arguments):
 
 def test_the_command_writes_csv_plot_and_json(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    result = sweep_command(*"-p label==1+1,$a -p gain=0.5 --snr -5:5:5 --trials 3 --json a.json".split())
+    result = sweep_command(
+        *["-p", "label==1+1,$a", "-p", "gain=0.5", "--snr", "-5:5:5", "--trials", "3", "--json", "a.json"]
+    )
     assert result.exit_code == 0, result.output
     rows = list(csv.DictReader(Path("sweep.csv").read_text().splitlines()))
     assert [(row["label"], row["snr"]) for row in rows[:4]] == [
