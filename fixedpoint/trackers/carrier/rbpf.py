@@ -32,10 +32,10 @@ from fixedpoint.trackers.tones.particles import (
     Step,
     absorb,
     average,
-    coarse_exp,
     coarse_phasor,
     decayed,
     faded,
+    fine_exp,
     jump,
     kalman_coefficients,
     kalman_gain,
@@ -135,7 +135,7 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
             agreement += agreement_of(turned, particle.amplitude)
             particle.amplitude, residual = absorb(particle.amplitude, turned, gain)
             cloud.log_weights[index] = log_likelihood(residual, precision)
-        total, peak = weigh(cloud.log_weights, cloud.weights, coarse_exp)
+        total, peak = weigh(cloud.log_weights, cloud.weights, fine_exp)
         rate, modulus = summarise(cloud, total)
         resample(cloud.weights, total, cloud.ancestors, cloud.random)
         inherit(cloud.particles, cloud.ancestors)

@@ -51,9 +51,9 @@ from fixedpoint.trackers.tones.particles import (
     Precision,
     Relative,
     absorb,
-    coarse_exp,
     decayed,
     faded,
+    fine_exp,
     kalman_coefficients,
     kalman_gain,
     log_likelihood,
@@ -186,7 +186,7 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
             state.log_weights[index] = LogWeight(
                 log_likelihood(residual, moment.precision) + prior_over_proposal
             )
-        total, peak = weigh(state.log_weights, state.weights, coarse_exp)
+        total, peak = weigh(state.log_weights, state.weights, fine_exp)
         resample(state.weights, total, state.ancestors, state.random)
         return total, peak
 
@@ -204,7 +204,7 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
             state.log_weights[index] = LogWeight(
                 radial + log_mass(state.shapes[index], state.offsets[index], state.damping)
             )
-        total, peak = weigh(state.log_weights, state.weights, coarse_exp)
+        total, peak = weigh(state.log_weights, state.weights, fine_exp)
         resample(state.weights, total, state.ancestors, state.random)
         for index, child in enumerate(state.generations[children]):
             ancestor = state.ancestors[index]

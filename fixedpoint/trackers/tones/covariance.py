@@ -167,6 +167,7 @@ def observe(covariance, state, measured: Innovation, noise: Variance, changes):
 def observe_tone(covariance, innovation: Complex[Innovation], noise: Variance, changes):
     """Measure both parts of the amplitude. Returns the exponent of the sample's density."""
     misfit = observe(covariance, REAL, innovation.real, noise, changes)
+    tidy(covariance, IMAG)
     misfit += observe(covariance, IMAG, innovation.imag, noise, changes)
     for state in unrolled(range(len(covariance.exponents))):
         tidy(covariance, state)

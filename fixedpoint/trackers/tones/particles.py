@@ -16,22 +16,23 @@ from fixedpoint import (
     exp,
     kernel,
     ldexp,
-    phasor,
     random_word,
     reciprocal,
 )
-from fixedpoint.trackers.tones.samples import Sample, Turned, limited
+from fixedpoint.trackers.tones.samples import Sample, Turned, Unit, limited
 from reference.tones import GOLDEN_SHARE
 
 # The share of a value that is lost at each step.
 Leak = Fixed(32, 32, low=0, high=0.101)
+Arc = Fixed(9, signed=False, rounding="floor", overflow="wrap")
 Normal = Fixed(16, 12)
 Jump = Fixed(32, 32, rounding="floor", overflow="wrap", unit="turns")
 Average = Fixed(32, 31, rounding="floor")
 Spread = Fixed(32, 31, low=0, high=0.5, unit="turns")
 Place = Fixed(32, 31, overflow="wrap")  # across a spread, from -1 to 1
 Precision = Fixed(32, 18, signed=False, high=5001, unit="1 / input^2")
-LogWeight = Fixed(32, 10, rounding="floor")
+# One bit is spare, so that the difference of two fits a word.
+LogWeight = Fixed(31, 10, rounding="floor")
 Mean = Fixed(32, 24, rounding="floor", unit="input")
 Gain = Fixed(32, 31, signed=False, rounding="floor", high=1)
 # 1 plus a variance; the start of a strong tone in weak noise is the largest.
@@ -40,11 +41,14 @@ RoughRelative = Fixed(32, 16, unit="noise variances")
 Kept = Fixed(32, 31, signed=False)
 Mantissa = Fixed(16, 16, signed=False, rounding="floor")
 
-coarse_phasor = phasor.within(6.5e-3)
+fine_exp = exp.within(1e-4)
 coarse_exp = exp.within(1e-2)
 
 _QUANTILES = ndtri((np.arange(256) + 0.5) / 256)
 NORMALS = Constant(Normal, _QUANTILES / _QUANTILES.std(), doc="Equally likely, with variance 1.")
+CIRCLE = Constant(
+    Complex[Unit], np.exp(2j * np.pi * (np.arange(512) + 0.5) / 512), doc="The middles of 512 equal arcs."
+)
 
 
 class Step(Record):
@@ -77,6 +81,12 @@ def step_coefficients(variance: float, unit: float = 1.0) -> dict[str, float]:
     """A `Step` in units of `unit` turns, from a variance in radians squared."""
     mantissa, exponent = math.frexp(math.sqrt(variance) / (math.tau * unit))
     return {"mantissa": mantissa, "exponent": exponent if mantissa else -34}
+
+
+@kernel
+def coarse_phasor(angle: Angle):
+    """The point at this angle on the unit circle, within 0.0062, for one lookup."""
+    return CIRCLE[Arc(ldexp(angle, 9))]
 
 
 @kernel
