@@ -17,10 +17,17 @@ from reference.trackers.timing.scoring import delay_square_error, error_rate, sy
 from reference.twin import Columns, reported
 
 FRAME_SYMBOLS = 1100  # the first 100 are not scored
-FRAMES = 60
-PAPER_SNRS = (10, 15, 20, 25, 30)
+FRAMES = 50
 HIGH_SNR = 45  # 20 dB above that of the paper's sample run
+SNRS = (10, 15, 20, 25, 30, HIGH_SNR)
 CLOCK_OFFSETS = (-0.01, -0.005, 0.0, 0.005, 0.01)
+
+# What both engines must reach over 200 frames: error rates by SNR, and the delay's RMSE at 25 dB.
+LIMITS = {
+    "closed": {10: 0.055, 15: 0.020, 20: 0.0075, 25: 0.0032},
+    "robust": {10: 0.053, 15: 0.019, 20: 0.0075, 25: 0.0032, 30: 0.0016},
+}
+RMSE_LIMITS = {"closed": 0.042, "robust": 0.043}
 
 
 @dataclass(frozen=True)
@@ -56,14 +63,13 @@ class Score:
 def run(lab: Lab) -> Iterator[Table | Plot]:
     baselines = [Setup(name, "closed") for name in BASELINES]
     paper = [*in_both_engines("closed", "closed"), *in_both_engines("open", "open"), *baselines]
-    yield from _against_snr(lab, "paper", "The paper's receivers in AR(2) fading", paper, PAPER_SNRS)
+    yield from _against_snr(lab, "paper", "The paper's receivers in AR(2) fading", paper)
     robust = [
         *in_both_engines("100 particles", "robust", particles=100),
         *in_both_engines("30 particles", "robust", particles=30),
         Setup("optimal", "robust"),
     ]
-    snrs = (*PAPER_SNRS, HIGH_SNR)
-    yield from _against_snr(lab, "robust", "The robust receiver in Clarke fading", robust, snrs)
+    yield from _against_snr(lab, "robust", "The robust receiver in Clarke fading", robust)
     yield _against_clock_offset(lab)
     yield from lab.map("sample run", _sample_run, [lab.seed])
 
@@ -109,21 +115,19 @@ def _note(lab: Lab) -> str:
     )
 
 
-def _against_snr(
-    lab: Lab, name: str, title: str, receivers: Sequence[Setup], snrs: Sequence[int]
-) -> Iterator[Table | Plot]:
+def _against_snr(lab: Lab, name: str, title: str, receivers: Sequence[Setup]) -> Iterator[Table | Plot]:
     """The paper's figure 2."""
-    by_snr = {snr: _scores(lab, f"{name}, {snr} dB", at_snr(snr), receivers) for snr in snrs}
+    by_snr = {snr: _scores(lab, f"{name}, {snr} dB", at_snr(snr), receivers) for snr in SNRS}
     curves, rows = [], []
     for number, receiver in enumerate(receivers):
-        rates = [by_snr[snr][number].error_rate for snr in snrs]
+        rates = [by_snr[snr][number].error_rate for snr in SNRS]
         values, spreads = np.transpose([(rate.value, rate.standard_error) for rate in rates])
-        curves.append(Curve(receiver.label, np.array(snrs), values, receiver.engine, spreads))
+        curves.append(Curve(receiver.label, np.array(SNRS), values, receiver.engine, spreads))
         is_told = receiver.label in ("optimal", "known timing")
         rmse = None if is_told else by_snr[25][number].delay_rmse
         rows.append([receiver.label, receiver.engine, *map(_per_thousand, rates), rmse])
     yield Plot(f"errors-{name}", title, "SNR (dB)", "symbol error rate", curves, log_y=True)
-    header = ["receiver", "engine", *(f"{snr} dB" for snr in snrs), "delay RMSE at 25 dB (symbols)"]
+    header = ["receiver", "engine", *(f"{snr} dB" for snr in SNRS), "delay RMSE at 25 dB (symbols)"]
     yield Table(f"error-rates-{name}", f"{title}: errors in 1000 bits", header, rows, _note(lab))
 
 

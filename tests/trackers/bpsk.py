@@ -17,6 +17,20 @@ def wrong_share(times, bits, first_centre, baud, symbols):
     return float(np.mean(decided[1:] != (symbols[1:] == symbols[:-1])))
 
 
+def wrong_shares(rows, segments):
+    """`wrong_share` in each segment of a recording's truth."""
+    return [
+        wrong_share(
+            rows["time"],
+            rows["bit"],
+            segment["first_symbol_centre_s"],
+            segment["baud"],
+            list(segment["hard_symbols_polarity_arbitrary"]),
+        )
+        for segment in segments
+    ]
+
+
 def ax25_frames(bits):
     """The frames with a good CRC, as hex, in bits that are already NRZI-decoded but still G3RUH-scrambled."""
     bits = np.asarray(bits, int)
