@@ -23,7 +23,7 @@ from boards.errors import BoardError, BoardUsageError
 from boards.image import Image
 from boards.project import generated_for
 
-_CACHE_VERSION = 2
+_CACHE_VERSION = 3
 _FOLDERS = ("lib", "firmware")
 _ELF, _FACTS = "firmware.elf", "image.json"
 _LARGEST_FOLDER = 256 << 20
@@ -145,7 +145,7 @@ class _Recipe:
 
     def make(self, scratch: Path) -> dict:
         """Leaves the ELF in `scratch`, and returns the rest of what an Image holds."""
-        from boards.building import fit  # Here, so that a cached build does not wait for pyelftools.
+        from boards.building import avr, fit  # Here, so that a cached build does not wait for pyelftools.
 
         board = self.toolchain.board
         work = scratch / "work"
@@ -169,6 +169,7 @@ class _Recipe:
             fit.check_overflow(board, output)
             raise BoardError(f"The firmware does not link for {board.name}:\n{_first_errors(output)}")
         footprint = fit.measure(board, work / _ELF, objects)
+        avr.suit_qemu(work / _ELF)
         (work / _ELF).rename(scratch / _ELF)
         shutil.rmtree(work)
         return dataclasses.asdict(footprint) | {"warnings": warnings + output}

@@ -1,6 +1,7 @@
 """Every board starts, answers, says why it died, and leaves nothing behind."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -107,6 +108,17 @@ def test_killed_emulator_is_noticed_and_cleared_away(installed, project, need):
         wait_until(running.failure)
     assert "signal 9" in running.failure()
     wait_until(lambda: group_is_gone(running.pid))
+
+
+def test_avr_image_has_neither_sequence_that_qemu_gets_wrong(installed, project, check_image, need):
+    board = installed("arduino-mega")
+    # libgcc's signed 16-bit product skips a RET when a factor is negative.
+    product = "-DON_STEP=volatile int16_t a = -3; volatile int32_t p = (int32_t)a * input; (void)p"
+    image = boards.build(project(board), board, flags=[product])
+    check_image(board, image)
+    listing = subprocess.run([need("avr-objdump"), "-d", image.elf], capture_output=True, text=True).stdout
+    assert re.search(r"out\t0x3e.*\n.*out\t0x3d.*\n.*out\t0x3f", listing)
+    assert not re.search(r"out\t0x3f.*\n.*out\t0x3d", listing)
 
 
 def test_missing_emulator_names_its_package(project, monkeypatch):
