@@ -1,6 +1,7 @@
 """Turns a design's typed IR into a C99 library. See docs/generated-c.md."""
 
 from codegen.adapter import adapter
+from codegen.floats import float32_files
 from codegen.library import build_hash, c_name, library
 
-__all__ = ["adapter", "build_hash", "c_name", "library"]
+__all__ = ["adapter", "build_hash", "c_name", "float32_files", "library"]

@@ -11,7 +11,7 @@ from codegen.text import Namer, comment, identifier, render, wrapped
 from codegen.words import I32, WORDS, Code, call, literal
 from fixedpoint import Design
 from fixedpoint.ir import walk
-from fixedpoint.ir.nodes import Function, Program, Read
+from fixedpoint.ir.nodes import Function, Program, Read, Root
 from fixedpoint.language.formats import Format
 from fixedpoint.language.shapes import Struct
 
@@ -46,6 +46,9 @@ class Source:
     def functions(self) -> list[Function]:
         return self.program.functions
 
+    def tables(self) -> list[Root]:
+        return list(dict.fromkeys(root for f in self.functions() for root in walk.roots(f, "constant")))
+
     def define(self, function: Function, outer: Namer) -> str:
         return Definition(self.expressions(function, self.types, outer)).text()
 
@@ -54,7 +57,7 @@ class Source:
         name, program, types = self.name, self.program, self.types
         outer = Namer({f"{name}_{part}" for part in ("init", "step", "default_params")})
         tables = []
-        for root in dict.fromkeys(root for f in self.functions() for root in walk.roots(f, "constant")):
+        for root in self.tables():
             assert root.constant is not None
             hint = root.name.lower()
             declaration = types.declaration(root.shape, outer(root, hint.removesuffix("_table"), "_table"))

@@ -7,6 +7,8 @@ from typing import Any
 _EXPORTS = {
     "Bench": "hil.bench",
     "Config": "hil.config",
+    "Cost": "hil.cost",
+    "measure_cost": "hil.cost",
     "Job": "hil.job",
     "Listener": "hil.listener",
     "Track": "hil.tracking",

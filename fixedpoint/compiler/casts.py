@@ -4,7 +4,7 @@ from fixedpoint.compiler.branching import choose
 from fixedpoint.compiler.frame import Frame
 from fixedpoint.compiler.values import Pair, Ratio, Scaled, Static, Value, number
 from fixedpoint.ir import build
-from fixedpoint.ir.nodes import Binary, Const, Count, Expr, Saturate, Site
+from fixedpoint.ir.nodes import Binary, Const, Count, Divide, Expr, Saturate, Site
 from fixedpoint.language.formats import MOST_BITS, Format
 from fixedpoint.language.source import KernelError
 
@@ -56,7 +56,7 @@ def exactly(frame: Frame, form: Format, value: Value, what: str) -> Expr:
 
 def _plain(frame: Frame, site: Site, form: Format, value: Expr) -> Expr:
     dropped = value.frac - form.frac
-    if form.overflow == "wrap" and dropped > 0 and not frame.unit.floating:
+    if form.overflow == "wrap" and dropped > 0:
         # Only the low bits count, and they may fit a narrower word than the whole value.
         kept = form.bits + dropped
         if kept <= MOST_BITS and word_bits(value) > (32 if kept <= 32 else MOST_BITS):
@@ -104,7 +104,14 @@ def _quotient(frame: Frame, site: Site, form: Format, ratio: Ratio) -> Expr:
         return _overflowed(frame, site, build.select(build.compare(">", top, build.ZERO), hi, otherwise))
 
     def divided() -> Expr:
-        return _limit(frame, site, form, build.divide(top, divisor, form.frac, form.rounding), top)
+        quotient = build.divide(top, divisor, form.frac, form.rounding)
+        if (
+            frame.unit.floating
+            and isinstance(quotient, Divide)
+            and max(form.frac, top.frac, divisor.frac) > 0
+        ):
+            quotient = Binary(form.frac, quotient.lo, quotient.hi, "/", top, divisor)
+        return _limit(frame, site, form, quotient, top)
 
     return choose(frame, build.compare("==", divisor, build.ZERO), by_zero, divided)
 
@@ -124,7 +131,13 @@ def shift_right(frame: Frame, value: Expr, places: Expr, frac: int) -> Expr:
 def _scaled(frame: Frame, site: Site, form: Format, scaled: Scaled) -> Expr:
     value = frame.share(scaled.value)
     if frame.unit.floating:
-        return frame.hold(Binary(form.frac, form.lo, form.hi, "ldexp", value, scaled.exponent))
+        # The interval is the one that fixed point proves, since what follows may rely on it.
+        frame.unit.floating = False
+        with frame.nested():
+            proved = _scaled(frame, site, form, scaled)
+        frame.unit.floating = True
+        product = Binary(form.frac, proved.lo, proved.hi, "ldexp", value, scaled.exponent)
+        return frame.hold(product) if proved.lo < proved.hi else build.const(proved.lo, proved.frac)
     # The result's integer is that of `value` over 2**places.
     places = build.subtract(build.const(value.frac - form.frac), scaled.exponent)
     rounding_bit = int(form.rounding != "floor")

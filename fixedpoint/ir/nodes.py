@@ -98,10 +98,10 @@ class Binary(Expr):
     """Operands share a binary point, except in a product and in a shift by `right` places.
 
     A shift is by 0 to 63 places, and to the right by at most 31 if `left` fits 32 bits.
-    `ldexp` occurs only in a program for the float32 baseline.
+    `/` and `ldexp` occur only in a program for the float32 baseline.
     """
 
-    op: Literal["+", "-", "*", "&", "|", "^", "<<", ">>", "min", "max", "ldexp"]
+    op: Literal["+", "-", "*", "&", "|", "^", "<<", ">>", "min", "max", "/", "ldexp"]
     left: Expr
     right: Expr
 

@@ -84,7 +84,9 @@ def _root(error: float) -> Any:
 
 @cache
 def inverse_table(error: float) -> Any:
-    return lookup("inverse", lambda mantissa: 1 / mantissa, Mantissa, Fine, max(error - 2.0**-31, error / 2))
+    table = lookup("inverse", np.reciprocal, Mantissa, Fine, max(error - 2.0**-31, error / 2))
+    table.meaning = "inverse"
+    return table
 
 
 def _reciprocal(error: float) -> Any:
@@ -96,7 +98,6 @@ def _reciprocal(error: float) -> Any:
         mantissa, exponent = frexp(x)
         return inverse(mantissa), -exponent
 
-    reciprocal.meaning = "reciprocal"
     return reciprocal
 
 

@@ -7,6 +7,7 @@ COMMANDS = {
     "generate": "generate",
     "verify": "verify",
     "emulate": "emulate",
+    "cost": "cost",
     "flash": "flash",
     "doctor": "doctor",
     "vectors": "vectors",
