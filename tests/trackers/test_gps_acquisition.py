@@ -138,6 +138,9 @@ def test_with_a_gain_nothing_is_estimated():
     result = prepared(noise(10), None, gain=2.0)
     assert (result.parameters, result.estimates, result.gain) == (EKF.defaults, {}, 2.0)
     assert prepared(noise(10), 5e6, gain=2.0).parameters == settings(sample_rate=5e6)
+    assert (
+        result.warnings == () and "not searched for" in prepared(noise(10), 5e6, gain=2.0, prn=3).warnings[0]
+    )
 
 
 def test_the_front_ends_width_is_measured_under_a_jammer():

@@ -13,9 +13,10 @@ MARGIN = 16
 CODE_WORDS = (CODE_CHIPS + 2 * MARGIN) // 16 + 1
 Code = Array[Word, CODE_WORDS]
 
+_Position = Fixed(32, 20, low=-MARGIN, high=CODE_CHIPS + MARGIN, unit="chips")
 _Register = Fixed(10, signed=False, overflow="wrap")  # stage n is bit n - 1
 _Stage = Fixed(4, signed=False, low=1, high=10)
-_Between = Fixed(12, 12, signed=False, rounding="floor", overflow="wrap")
+_Between = Fixed(14, 14, signed=False, rounding="floor", overflow="wrap")
 _POINT_BITS = POINTS_PER_CHIP.bit_length() - 1
 
 # The two stages of G2 that each PRN, from 1, adds to G1 (IS-GPS-200).
@@ -59,7 +60,7 @@ def in_period(chips: Any) -> Any:
 
 
 @kernel
-def replica(code: Code, params: Any, position: Any) -> Any:
+def replica(code: Code, params: Any, position: _Position) -> Any:
     """The band-limited code and its slope at a code phase, interpolated between points of the table."""
     points = ldexp(position + MARGIN, _POINT_BITS)
     chip = floor(points) >> _POINT_BITS

@@ -13,33 +13,38 @@ from reference.trackers.gps.codes import CODE_CHIPS, POINTS_PER_CHIP, PRNS, puls
 from reference.trackers.gps.parameters import GpsParameters
 
 # Room for a tone 60 dB above the satellite, on top of the loudest noise allowed.
-Sample = Fixed(28, 16)
-Received = Fixed(29, 16, rounding="floor", low=-2900, high=2900)  # a corner of Sample, turned onto an axis
+Sample = Fixed(28, 16, low=-1900, high=1900)
+Received = Fixed(29, 16, rounding="floor", low=-3810, high=3810)  # after carrier wipe-off
 
-# These two add a step for ever, so a step's rounding error must be too small to matter after days.
+# Both phases add a step for ever, so a step's rounding error must be too small to matter after days.
 CarrierPhase = Fixed(64, 64, overflow="wrap", unit="turns")
 CodePhase = Fixed(64, 52, low=0, high=CODE_CHIPS, unit="chips")
 CodeStep = Fixed(52, 52, signed=False, high=0.5, unit="chips a sample")
 Chips = Fixed(32, 20, rounding="floor", unit="chips")
 Correction = Fixed(32, 28, unit="chips")
 
-Coefficient = Fixed(29, 22, rounding="floor")  # the amplitude, and the taps of the notch
-Residual = Fixed(30, 16, rounding="floor")
-Slope = Fixed(32, 13, rounding="floor", unit="a chip")
-Jacobian = Fixed(29, 16, rounding="floor", low=-3400, high=3400)
+Coefficient = Fixed(26, 20)  # the amplitude, and the taps of the notch
+Jacobian = Fixed(29, 16, rounding="floor", low=-4000, high=4000)
+DelayJacobian = Fixed(21, 11, rounding="floor", unit="a chip")
+Slope = Fixed(32, 18, rounding="floor", unit="a chip")  # of the code behind the notch
+Error = Fixed(32, 10, rounding="floor")  # of the prediction
+Outlier = Fixed(26, 12, rounding="floor")  # the error over the root of outlier_limit
 
-# The delay's variance changes by 1e-12 a sample at the least, which a single word would round away.
+# The delay's variance changes by as little as 1e-12 a sample, which a single word would round away.
 Variance = Fixed(62, 60, low=0, high=1)
 Covariance = Fixed(29, 28)
-Cross = Fixed(32, 20, rounding="floor")  # covariance of a state with the measurement
-Whitening = Fixed(32, 28, rounding="floor", low=2**-20)  # 1 / the prediction error's standard deviation
-Share = Fixed(31, 30, rounding="floor")  # Cross times Whitening; its square is at most the state's variance
-Innovation = Fixed(32, 18, rounding="floor")  # the prediction error in standard deviations
+Whitening = Fixed(32, 28, rounding="floor")  # 1 / the prediction error's standard deviation
+Innovation = Fixed(32, 22, rounding="floor")  # the prediction error in standard deviations
+
+# The next two are bounded by the variances (Cauchy-Schwarz), which intervals cannot see, so they are not
+# checked. A share that outgrew its bound would take its variance below 0, and that is counted.
+Cross = Fixed(32, 19, rounding="floor", overflow="wrap")  # covariance of a state with the prediction
+Share = Fixed(31, 30, rounding="floor", overflow="wrap")  # Cross times Whitening
 
 PulseValue = Fixed(16, 14, low=-1.5, high=1.5)
 PulseSlope = Fixed(16, 11, low=-10, high=10, unit="a chip")
 
-Noise = Fixed(56, 36, signed=False, low=2**-5)
+Noise = Fixed(55, 35, signed=False, low=2**-5)
 Memory = Fixed(32, 30, low=0, high=1)
 Leak = Fixed(31, 32, low=0)
 Spread = Fixed(32, 20, low=0, high=4, unit="chips")

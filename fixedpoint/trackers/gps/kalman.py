@@ -18,7 +18,9 @@ from fixedpoint.trackers.gps.formats import (
     Cross,
     Innovation,
     Jacobian,
-    Residual,
+    DelayJacobian,
+    Error,
+    Outlier,
     Share,
     Slope,
     Variance,
@@ -32,6 +34,12 @@ DELAY, AMPLITUDE, NOTCH = range(3)
 _Mantissa = Fixed(32, 32, signed=False, rounding="floor", low=0.25)
 _Root = Fixed(32, 29, rounding="floor", low=0.5, high=2.5)
 _TopVariance = Fixed(30, 28, rounding="floor", low=0, high=1)
+# The same values with more fraction bits, so that a product's top word is the result.
+_FullAmplitude = Fixed(31, 25)
+_FadingAmplitude = Fixed(28, 22)
+_FadingCovariance = Fixed(31, 30)
+_Change = Fixed(32, 20)
+_Learnt = Fixed(32, 28)
 
 INVERSE_ROOT = Table(lambda mantissa: mantissa**-0.5, _Mantissa, _Root, 1e-5)
 
@@ -44,6 +52,13 @@ def inverse_root(variance: Any) -> Whitening:
     return Whitening(ldexp(INVERSE_ROOT(_Mantissa(ldexp(mantissa, -odd))), -((exponent + odd) >> 1)))
 
 
+@kernel
+def product(first: Any, second: Any, Part: Any) -> Any:
+    """A complex product whose four real products are each rounded to `Part`, so no sum needs two words."""
+    real = Part(first.real * second.real) - Part(first.imag * second.imag)
+    return Complex(real, Part(first.real * second.imag) + Part(first.imag * second.real))
+
+
 def kalman(order: int, randomised: bool) -> tuple[Any, Any, Any, Any]:
     """A filter's record and its kernels `start`, `correct` and `predict`, for one order of the notch.
 
@@ -51,6 +66,8 @@ def kalman(order: int, randomised: bool) -> tuple[Any, Any, Any, Any]:
     """
     states = NOTCH + order
     rows = range(states)
+    # The delay's Cross is kept scaled up. Its rounding error would otherwise drain a small variance to 0.
+    extra_bits = tuple(4 if row == DELAY else 0 for row in rows)
     # Where the covariance of two states is kept. Loops are unrolled, so these are constants in C.
     pair = tuple(tuple(math.comb(max(row, column), 2) + min(row, column) for column in rows) for row in rows)
 
@@ -75,28 +92,24 @@ def kalman(order: int, randomised: bool) -> tuple[Any, Any, Any, Any]:
     def linearise(member: Filter, params: Any, code: Code, received: Any, jitter: Any, jacobian: Any) -> Any:
         """The prediction error behind the notch. Fills `jacobian` with the prediction's derivatives."""
         amplitude = member.coefficients[0]
-        error = whitened_code = whitened_slope = Complex(0, 0)
-        for lag in unrolled(range(1 + order)):
+        # What the earlier samples add to the newest one's residual, code and slope.
+        past_residual = past_value = past_slope = Complex(0, 0)
+        for lag in unrolled(range(order, -1, -1)):
             position = Chips(member.code_phase) - lag * Chips(params.code_step)
             value, slope = replica(code, params, position)
-            residual = received[lag] - Complex[Residual](amplitude * value)
-            derivative = -residual
+            residual = received[lag] - Complex[Jacobian](amplitude * value)
             if randomised:
                 value, slope = replica(code, params, position + jitter)
-                derivative = Complex[Residual](amplitude * value) - received[lag]
-            if lag == 0:
-                error += residual
-                whitened_code += value
-                whitened_slope += slope
-            else:
+            if lag > 0:
                 tap = member.coefficients[lag]
-                error += tap * residual
-                whitened_code += tap * value
-                whitened_slope += tap * slope
-                jacobian[AMPLITUDE + lag] = Complex[Jacobian](derivative)
-        jacobian[DELAY] = Complex[Jacobian](amplitude * Complex[Slope](whitened_slope))
-        jacobian[AMPLITUDE] = Complex[Jacobian](whitened_code)
-        return Complex[Residual](error)
+                past_residual += tap * residual
+                past_value += tap * value
+                past_slope += tap * slope
+                jacobian[AMPLITUDE + lag] = Complex[Jacobian](amplitude * value) - received[lag]
+        whitened_slope = Complex[Slope](past_slope) + Slope(slope)
+        jacobian[DELAY] = Complex[DelayJacobian](Complex[_FullAmplitude](amplitude) * whitened_slope)
+        jacobian[AMPLITUDE] = Complex[Jacobian](past_value) + Jacobian(value)
+        return Complex[Error](past_residual) + Complex[Error](residual)
 
     @kernel
     def project(member: Filter, jacobian: Any, cross: Any) -> Any:
@@ -109,8 +122,8 @@ def kalman(order: int, randomised: bool) -> tuple[Any, Any, Any, Any]:
                     total += member.covariances[pair[row][column]] * jacobian[column].conjugate()
                 if column > row:
                     total += (member.covariances[pair[column][row]] * jacobian[column]).conjugate()
-            cross[row] = Complex[Cross](total)
-            variance += (jacobian[row] * cross[row]).real
+            cross[row] = Complex[Cross](ldexp(total, extra_bits[row]))
+            variance += (jacobian[row] * Complex[Cross](ldexp(cross[row], -extra_bits[row]))).real
         return max(variance, 0)
 
     @kernel
@@ -121,23 +134,25 @@ def kalman(order: int, randomised: bool) -> tuple[Any, Any, Any, Any]:
         error = linearise(member, params, code, received, jitter, jacobian)
         variance = params.noise + project(member, jacobian, cross)
         if params.outlier_scale > 0:
-            variance = max(variance, abs2(Complex[Residual](error * params.outlier_scale)))
+            variance = max(variance, abs2(Complex[Outlier](error * params.outlier_scale)))
         whitening = inverse_root(variance)
-        innovation = Complex[Innovation](error * whitening)
-
         shares = Array[Complex[Share], states]()
         for row in unrolled(range(states)):
-            share = Complex[Share](cross[row] * whitening)
-            shares[row] = share
-            change = share * innovation
+            shares[row] = Complex[Share](ldexp(cross[row], -extra_bits[row]) * whitening)
+        innovation = Complex[Innovation](error * whitening)
+
+        for row in unrolled(range(states)):
+            share = shares[row]
             if row == DELAY:
-                member.code_phase = in_period(member.code_phase + Correction(change.real))
+                member.code_phase = in_period(member.code_phase + Correction((share * innovation).real))
             else:
-                coefficient = member.coefficients[row - AMPLITUDE]
-                member.coefficients[row - AMPLITUDE] = Complex[Coefficient](coefficient + change)
+                coefficient = member.coefficients[row - AMPLITUDE] + product(share, innovation, _Change)
+                member.coefficients[row - AMPLITUDE] = Complex[Coefficient](coefficient)
             member.variances[row] = Variance(member.variances[row] - abs2(share))
             for column in unrolled(range(row)):
-                covariance = member.covariances[pair[row][column]] - share * shares[column].conjugate()
+                covariance = member.covariances[pair[row][column]] - product(
+                    share, shares[column].conjugate(), _Learnt
+                )
                 member.covariances[pair[row][column]] = Complex[Covariance](covariance)
         return innovation, whitening
 
@@ -145,11 +160,15 @@ def kalman(order: int, randomised: bool) -> tuple[Any, Any, Any, Any]:
     def predict(member: Filter, params: Any) -> None:
         """Let the amplitude fade and every variance grow, as far as its ceiling."""
         memory = params.amplitude_memory
-        member.coefficients[0] = Complex[Coefficient](member.coefficients[0] * memory)
+        member.coefficients[0] = Complex[Coefficient](
+            Complex[_FadingAmplitude](member.coefficients[0]) * memory
+        )
         for state in unrolled(range(states)):
             if state != AMPLITUDE:
                 place = pair[state][AMPLITUDE]
-                member.covariances[place] = Complex[Covariance](member.covariances[place] * memory)
+                member.covariances[place] = Complex[Covariance](
+                    Complex[_FadingCovariance](member.covariances[place]) * memory
+                )
 
         variance = member.variances[DELAY] + params.delay_drift
         member.variances[DELAY] = min(variance, Variance(DELAY_VARIANCE_CEILING))

@@ -2,9 +2,11 @@
 
 from typing import Any
 
-from fixedpoint import Angle, Complex, Flag, Record, Ring, index_format, kernel, phasor
+from fixedpoint import Complex, Fixed, Flag, Record, Ring, index_format, kernel, phasor
 from fixedpoint.trackers.gps.code import Code
 from fixedpoint.trackers.gps.formats import CarrierPhase, Countdown, Input, Received
+
+_Turns = Fixed(32, 32, rounding="floor", overflow="wrap")
 
 
 def receiver_record(order: int) -> Any:
@@ -25,7 +27,7 @@ def receiver_record(order: int) -> Any:
 @kernel
 def receive(receiver: Any, params: Any, sample: Input) -> Flag:
     """Take a sample. Returns whether there are now enough for the notch."""
-    carrier = phasor(Angle(receiver.carrier_phase))
+    carrier = phasor(_Turns(receiver.carrier_phase))
     receiver.received.push(Complex[Received](sample * carrier.conjugate()))
     receiver.carrier_phase = CarrierPhase(receiver.carrier_phase + params.carrier_step)
     receiver.filled = min(receiver.filled + 1, len(receiver.received))

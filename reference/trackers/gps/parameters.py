@@ -68,6 +68,11 @@ class GpsParameters(Parameters):
             raise ParameterError(f"outlier_limit must be 0 or from 2 to 1000, not {self.outlier_limit:g}.")
 
     @property
+    def signal_power(self) -> float:
+        """SNR times `noise_variance`. The paper compares the satellite with half of the complex noise."""
+        return 2.0
+
+    @property
     def code_step(self) -> float:
         """Chips by which the tracker advances each sample."""
         aiding_hz = self.doppler_hz if self.code_aiding else 0.0

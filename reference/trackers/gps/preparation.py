@@ -29,6 +29,10 @@ _LONG_SECONDS = 0.1
 _SEARCH_SECONDS = SEARCH_PERIODS * PERIOD
 _REVISIT_SECONDS = 0.25  # how much later the code phase is measured again
 _MEASURABLE_CHIPS = 0.15  # several times the scatter of two acquisitions' difference
+_NOT_SEARCHED = (
+    "With --gain the satellite is not searched for, so tracking starts at chip 0. "
+    "Give -p code_phase= and -p doppler_hz=, or leave out --gain."
+)
 
 
 def acquire(signal: Signal, parameters: GpsParameters) -> list[dict[str, Any]]:
@@ -45,7 +49,8 @@ def prepare(signal: Signal, parameters: GpsParameters, given: frozenset[str], ga
     rate = _rate_of(signal, parameters, gain is not None or "sample_rate" in given)
     parameters = parameters.updated({"sample_rate": rate})
     if gain is not None:
-        return Prepared(ScaledSignal(signal, gain), parameters, gain)
+        unplaced = "prn" in given and "code_phase" not in given
+        return Prepared(ScaledSignal(signal, gain), parameters, gain, warnings=(_NOT_SEARCHED,) * unplaced)
 
     sky = Sky(signal, rate)
     satellite = _find(sky, parameters, given)
