@@ -6,7 +6,7 @@ formats hold at any noise level.
 
 import math
 
-from fixedpoint import Fixed, Flag, Record, Tracker, clamp, kernel
+from fixedpoint import Fixed, Flag, Record, Tracker, clamp, kernel, ldexp, reciprocal
 from reference.trackers.jump import TWINS, steady_gain
 from reference.trackers.jump.model import LARGEST_BOOST, JumpParameters
 
@@ -18,6 +18,7 @@ Level = Fixed(32, 20, low=-1023, high=1023, unit="input")
 FineLevel = Fixed(64, 51, low=-1023, high=1023, unit="input")
 Distance = Fixed(32, 20, signed=False, rounding="floor", high=2047, unit="input")
 Gain = Fixed(32, 31, low=0)
+Inverse = Fixed(32, 30, rounding="floor")
 Variance = Fixed(64, 31, low=0, high=LARGEST_BOOST, unit="noise variances")
 VarianceChange = Fixed(64, 31, low=-LARGEST_BOOST, high=LARGEST_BOOST, unit="noise variances")
 
@@ -51,6 +52,17 @@ def init(state: State, params: Params):
 
 
 @kernel
+def gain_for(predicted):
+    """predicted / (1 + predicted), without a 64-bit division."""
+    mantissa, exponent = reciprocal(1 + predicted)
+    inverse = Inverse(ldexp(mantissa, exponent))
+    if predicted < 1:
+        # Unlike the difference below, the product keeps its relative precision when the gain is small.
+        return Gain(Gain(predicted) * inverse)
+    return Gain(min(1 - inverse, Gain.max))
+
+
+@kernel
 def step(state: State, params: Params, reading: Level) -> Estimate:
     """Follow the level, and open the filter while the readings are too far from it to be noise."""
     error = reading - Level(state.level)
@@ -61,7 +73,7 @@ def step(state: State, params: Params, reading: Level) -> Estimate:
         state.boost = Variance(clamp(state.boost + params.boost_change, 0, Variance.max))
     else:
         state.boost = params.boost
-    state.gain = Gain(1 - Gain(1 / (1 + predicted)))
+    state.gain = gain_for(predicted)
     state.level = FineLevel(state.level + state.gain * error)
     return Estimate(Level(state.level), alarm)
 
