@@ -27,7 +27,8 @@ from fixedpoint import (
 )
 from fixedpoint.trackers.gps.code import generate_code, in_period
 from fixedpoint.trackers.gps.formats import Chips, Coefficient, Estimate, GsfParams, Input, MvtParams
-from fixedpoint.trackers.gps.kalman import DELAY, kalman
+from fixedpoint.trackers.gps.kalman import kalman
+from fixedpoint.trackers.gps.measurement import DELAY
 from fixedpoint.trackers.gps.receiver import is_row_due, receive, receiver_record
 from reference.trackers.gps.codes import CODE_CHIPS
 from reference.trackers.gps.parameters import LOG_WEIGHT_FLOOR
@@ -122,9 +123,8 @@ def bank_kernels(sizes: Any, randomised: bool) -> tuple[Any, Any]:
         for member in range(count if primed else 0):
             jitter = 0
             if randomised:
-                jitter = Jitter(
-                    gaussian(state.random) * Deviation(sqrt(state.filters[member].variances[DELAY]))
-                )
+                deviation = Deviation(sqrt(state.filters[member].variances[DELAY]))
+                jitter = Jitter(gaussian(state.random) * deviation)
             innovation, whitening = correct(
                 state.filters[member], params, state.receiver.code, state.receiver.received, jitter
             )

@@ -7,10 +7,9 @@ has a known range whatever the jammer's power, and the covariance loses an exact
 import math
 from typing import Any
 
-from fixedpoint import Array, Complex, Fixed, Record, Table, abs2, frexp, kernel, ldexp, unrolled
-from fixedpoint.trackers.gps.code import Code, in_period, replica
+from fixedpoint import Array, Complex, Fixed, Record, Table, abs2, clamp, frexp, kernel, ldexp, unrolled
+from fixedpoint.trackers.gps.code import Code, in_period
 from fixedpoint.trackers.gps.formats import (
-    Chips,
     CodePhase,
     Coefficient,
     Correction,
@@ -18,30 +17,24 @@ from fixedpoint.trackers.gps.formats import (
     Cross,
     Innovation,
     Jacobian,
-    DelayJacobian,
-    Error,
     Outlier,
     Share,
-    Slope,
     Variance,
     Whitening,
 )
+from fixedpoint.trackers.gps.measurement import AMPLITUDE, DELAY, NOTCH, measurement
 from reference.trackers.gps.parameters import AMPLITUDE_VARIANCE, DELAY_VARIANCE_CEILING, NOTCH_VARIANCE
 
-# Positions in the covariance. The tap of lag m is at AMPLITUDE + m.
-DELAY, AMPLITUDE, NOTCH = range(3)
+Mantissa = Fixed(32, 32, signed=False, rounding="floor", low=0.25)
+InverseRoot = Fixed(32, 29, rounding="floor", low=0.5, high=2.5)
+TopVariance = Fixed(30, 28, rounding="floor", low=0, high=1)
+CoefficientChange = Fixed(32, 20)
+CovarianceChange = Fixed(32, 28)
+# With two more fraction bits, the top word of a product with a Memory is the result.
+FadingCoefficient = Fixed(28, 22)
+FadingCovariance = Fixed(31, 30)
 
-_Mantissa = Fixed(32, 32, signed=False, rounding="floor", low=0.25)
-_Root = Fixed(32, 29, rounding="floor", low=0.5, high=2.5)
-_TopVariance = Fixed(30, 28, rounding="floor", low=0, high=1)
-# The same values with more fraction bits, so that a product's top word is the result.
-_FullAmplitude = Fixed(31, 25)
-_FadingAmplitude = Fixed(28, 22)
-_FadingCovariance = Fixed(31, 30)
-_Change = Fixed(32, 20)
-_Learnt = Fixed(32, 28)
-
-INVERSE_ROOT = Table(lambda mantissa: mantissa**-0.5, _Mantissa, _Root, 1e-5)
+inverse_root_table = Table(lambda mantissa: mantissa**-0.5, Mantissa, InverseRoot, 1e-5, name="mantissa_root")
 
 
 @kernel
@@ -49,7 +42,7 @@ def inverse_root(variance: Any) -> Whitening:
     """1 / sqrt(variance)."""
     mantissa, exponent = frexp(variance)
     odd = exponent & 1
-    return Whitening(ldexp(INVERSE_ROOT(_Mantissa(ldexp(mantissa, -odd))), -((exponent + odd) >> 1)))
+    return Whitening(ldexp(inverse_root_table(Mantissa(ldexp(mantissa, -odd))), -((exponent + odd) >> 1)))
 
 
 @kernel
@@ -59,11 +52,16 @@ def product(first: Any, second: Any, Part: Any) -> Any:
     return Complex(real, Part(first.real * second.imag) + Part(first.imag * second.real))
 
 
-def kalman(order: int, randomised: bool) -> tuple[Any, Any, Any, Any]:
-    """A filter's record and its kernels `start`, `correct` and `predict`, for one order of the notch.
+@kernel
+def bounded(covariance: Any) -> Any:
+    """No variance exceeds 1, so no covariance does. Saying so costs less than a counted saturation."""
+    real = Covariance(clamp(covariance.real, Covariance.min, Covariance.max))
+    return Complex(real, Covariance(clamp(covariance.imag, Covariance.min, Covariance.max)))
 
-    A `randomised` filter takes its derivatives a given `jitter` away from its code phase.
-    """
+
+def kalman(order: int, randomised: bool) -> tuple[Any, Any, Any, Any]:
+    """A filter's record and its kernels `start`, `correct` and `predict`, for one order of the notch."""
+    linearise = measurement(order, randomised)
     states = NOTCH + order
     rows = range(states)
     # The delay's Cross is kept scaled up. Its rounding error would otherwise drain a small variance to 0.
@@ -89,34 +87,11 @@ def kalman(order: int, randomised: bool) -> tuple[Any, Any, Any, Any]:
             member.variances[state] = Variance(NOTCH_VARIANCE)
 
     @kernel
-    def linearise(member: Filter, params: Any, code: Code, received: Any, jitter: Any, jacobian: Any) -> Any:
-        """The prediction error behind the notch. Fills `jacobian` with the prediction's derivatives."""
-        amplitude = member.coefficients[0]
-        # What the earlier samples add to the newest one's residual, code and slope.
-        past_residual = past_value = past_slope = Complex(0, 0)
-        for lag in unrolled(range(order, -1, -1)):
-            position = Chips(member.code_phase) - lag * Chips(params.code_step)
-            value, slope = replica(code, params, position)
-            residual = received[lag] - Complex[Jacobian](amplitude * value)
-            if randomised:
-                value, slope = replica(code, params, position + jitter)
-            if lag > 0:
-                tap = member.coefficients[lag]
-                past_residual += tap * residual
-                past_value += tap * value
-                past_slope += tap * slope
-                jacobian[AMPLITUDE + lag] = Complex[Jacobian](amplitude * value) - received[lag]
-        whitened_slope = Complex[Slope](past_slope) + Slope(slope)
-        jacobian[DELAY] = Complex[DelayJacobian](Complex[_FullAmplitude](amplitude) * whitened_slope)
-        jacobian[AMPLITUDE] = Complex[Jacobian](past_value) + Jacobian(value)
-        return Complex[Error](past_residual) + Complex[Error](residual)
-
-    @kernel
     def project(member: Filter, jacobian: Any, cross: Any) -> Any:
         """The variance that the states add to the prediction. Fills `cross` with their covariance with it."""
         variance = 0
         for row in unrolled(range(states)):
-            total = _TopVariance(member.variances[row]) * jacobian[row].conjugate()
+            total = TopVariance(member.variances[row]) * jacobian[row].conjugate()
             for column in unrolled(range(states)):
                 if column < row:
                     total += member.covariances[pair[row][column]] * jacobian[column].conjugate()
@@ -146,41 +121,34 @@ def kalman(order: int, randomised: bool) -> tuple[Any, Any, Any, Any]:
             if row == DELAY:
                 member.code_phase = in_period(member.code_phase + Correction((share * innovation).real))
             else:
-                coefficient = member.coefficients[row - AMPLITUDE] + product(share, innovation, _Change)
-                member.coefficients[row - AMPLITUDE] = Complex[Coefficient](coefficient)
+                moved = member.coefficients[row - AMPLITUDE] + product(share, innovation, CoefficientChange)
+                member.coefficients[row - AMPLITUDE] = Complex[Coefficient](moved)
             member.variances[row] = Variance(member.variances[row] - abs2(share))
             for column in unrolled(range(row)):
-                covariance = member.covariances[pair[row][column]] - product(
-                    share, shares[column].conjugate(), _Learnt
+                learnt = product(share, shares[column].conjugate(), CovarianceChange)
+                member.covariances[pair[row][column]] = bounded(
+                    member.covariances[pair[row][column]] - learnt
                 )
-                member.covariances[pair[row][column]] = Complex[Covariance](covariance)
         return innovation, whitening
 
     @kernel
     def predict(member: Filter, params: Any) -> None:
         """Let the amplitude fade and every variance grow, as far as its ceiling."""
-        memory = params.amplitude_memory
-        member.coefficients[0] = Complex[Coefficient](
-            Complex[_FadingAmplitude](member.coefficients[0]) * memory
-        )
+        amplitude = Complex[FadingCoefficient](member.coefficients[0])
+        member.coefficients[0] = Complex[Coefficient](amplitude * params.amplitude_memory)
         for state in unrolled(range(states)):
             if state != AMPLITUDE:
                 place = pair[state][AMPLITUDE]
-                member.covariances[place] = Complex[Covariance](
-                    Complex[_FadingCovariance](member.covariances[place]) * memory
-                )
+                covariance = Complex[FadingCovariance](member.covariances[place])
+                member.covariances[place] = Complex[Covariance](covariance * params.amplitude_memory)
 
-        variance = member.variances[DELAY] + params.delay_drift
-        member.variances[DELAY] = min(variance, Variance(DELAY_VARIANCE_CEILING))
-        variance = member.variances[AMPLITUDE] - params.amplitude_leak * _TopVariance(
-            member.variances[AMPLITUDE]
-        )
-        member.variances[AMPLITUDE] = Variance(
-            min(variance + params.amplitude_drift, Variance(AMPLITUDE_VARIANCE))
-        )
+        grown = member.variances[DELAY] + params.delay_drift
+        member.variances[DELAY] = min(grown, Variance(DELAY_VARIANCE_CEILING))
+        leaked = params.amplitude_leak * TopVariance(member.variances[AMPLITUDE])
+        grown = member.variances[AMPLITUDE] - leaked + params.amplitude_drift
+        member.variances[AMPLITUDE] = Variance(min(grown, Variance(AMPLITUDE_VARIANCE)))
         for state in range(NOTCH, states):
-            member.variances[state] = min(
-                member.variances[state] + params.notch_drift, Variance(NOTCH_VARIANCE)
-            )
+            grown = member.variances[state] + params.notch_drift
+            member.variances[state] = min(grown, Variance(NOTCH_VARIANCE))
 
     return Filter, start, correct, predict
