@@ -1,41 +1,58 @@
-"""A Kalman filter for each frequency of a grid. Each merges "hopped just now" into its one Gaussian."""
+"""A Kalman filter for each frequency of a grid. Each merges "hopped just now" into its one Gaussian.
+
+The diffusion that absorbs a tone's distance from its bin is counted with the noise, and a bin's variance is
+in units of their sum. It then stays below 8 at any noise level, and needs no normalising.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
-from fixedpoint import Angle, Array, Complex, Constant, Fixed, Record, Table, abs2, clamp, kernel
+from fixedpoint import Angle, Array, Complex, Constant, Fixed, Record, Table, clamp, kernel
 from fixedpoint.trackers.hop.parts import (
     Estimate,
     Log,
+    LogChance,
     Model,
+    Precision,
     Share,
+    Term,
     Tone,
     Unit,
     Variance,
     WideTone,
-    coarse_exp,
-    coarse_log,
     estimate,
-    kalman_update,
+    exponent,
     limited,
     log_hop_evidence,
+    log_total_of,
     model_coefficients,
-    rotated,
+    weigh_error,
+    weight_of,
 )
 from reference.trackers.hop.model import OFF_GRID_SHARE, BankParameters
 
-LogOdds = Fixed(32, 16, low=-16, high=16 - 2**-16)
-LogWeight = Fixed(32, 16, rounding="floor", low=0, high=8100)
+# Rounding down is cheaper, and its two uses in an update pull the tone in opposite directions.
+CutTone = Fixed(32, 12, rounding="floor", unit="input")
+LogOdds = Fixed(16, 11)
+Stayed = Fixed(14, 14, signed=False)
+LogWeight = Fixed(24, 11, signed=False, rounding="floor")
+Scatter = Fixed(16, 11, signed=False)
+WideShare = Fixed(32, 15, rounding="floor")
+WideVariance = Fixed(32, 16, rounding="floor")
 
-softplus = Table(lambda odds: np.logaddexp(0, odds), LogOdds, LogWeight, 3e-4)
+softplus = Table(lambda odds: np.logaddexp(0, odds), LogOdds, Log, 1e-3, most_bytes=2100)
+logistic = Table(expit, LogOdds, Stayed, 2.5e-4)
 
 
 class Params(Record):
     model: Model
-    diffusion: Variance  # added at each sample, for a tone that lies between two bins
-    log_bins: Log
+    noise_share: Share  # of the sum of noise and diffusion
+    precision: Precision  # of that sum
+    log_bins: LogChance
+    log_noise_share: LogChance
 
 
 class Bin(Record):
@@ -46,26 +63,40 @@ class Bin(Record):
 
 def coefficients(parameters: BankParameters) -> dict[str, Any]:
     diffusion = OFF_GRID_SHARE * parameters.amplitude_variance * (2 * math.pi / parameters.bins) ** 2
+    spread = parameters.noise_variance + diffusion
     return {
         "model": model_coefficients(parameters),
-        "diffusion": diffusion / parameters.noise_variance,
+        "noise_share": parameters.noise_variance / spread,
+        "precision": 1 / (2 * spread),
         "log_bins": math.log(parameters.bins),
+        "log_noise_share": math.log(parameters.noise_variance / spread),
     }
 
 
 @kernel
-def update(bin: Bin, params: Params, rotation: Complex[Unit], sample: Complex[Tone], after_hop, offset):
-    """Step one bin. `offset` turns its log weight into the log odds that it did not hop."""
-    variance = min(bin.variance + params.diffusion, Variance.max)
-    kept, gain, log_likelihood = kalman_update(params.model, rotated(bin.tone, rotation), variance, sample)
+def update(
+    bin: Bin, params: Params, rotation: Complex[Unit], sample: Complex[Tone], after_hop, noise, offset
+):
+    """Step one bin. After a hop the sample would be split into `after_hop` and `noise`.
+
+    `offset` turns the bin's log weight into the log odds that it did not hop.
+    """
+    error = limited(sample - Complex[CutTone](bin.tone * rotation))
+    inverse, log_likelihood = weigh_error(error, bin.variance, params.precision)
     log_odds = bin.log_weight + offset + log_likelihood
-    log_weight = clamp(log_odds, softplus(clamp(log_odds, LogOdds.min, LogOdds.max)), LogWeight.max)
-    fresh = Share(coarse_exp(-log_weight))
-    apart = limited(after_hop - kept)
-    scatter = Variance(min(abs2(apart) * params.model.precision, Variance.max))
-    bin.tone = limited(kept + Complex[WideTone](fresh * apart))
-    bin.variance = Variance(gain + fresh * (params.model.hop_gain - gain + Variance((1 - fresh) * scatter)))
+    near_odds = clamp(log_odds, LogOdds.min, LogOdds.max)
+    log_weight = clamp(max(log_odds, softplus(near_odds)), 0, LogWeight.max)
     bin.log_weight = log_weight
+
+    # The mean and variance of the mixture: the Kalman update if it stayed, a fresh start if it hopped.
+    stayed, missed = logistic(near_odds), Share(inverse * params.noise_share)
+    apart = limited(noise - Complex[CutTone](missed * error))
+    bin.tone = limited(after_hop + Complex[WideTone](stayed * apart))
+    hop_gain = params.model.hop_gain
+    kalman = WideShare(stayed * (1 - missed) + (1 - stayed) * hop_gain)
+    scatter = Share(stayed * (1 - stayed)) * clamp(exponent(apart, params.precision), 0, Scatter.max)
+    variance = WideVariance(kalman * params.noise_share) + WideVariance(scatter)
+    bin.variance = Variance(clamp(variance, 0, Variance.max))
     return log_weight
 
 
@@ -89,20 +120,23 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
     def step(state: State, params: Params, sample: Complex[Tone]) -> Estimate:
         """Update every bin, then average their frequencies and tones by weight."""
         log_hop = log_hop_evidence(params.model, sample) - params.log_bins
-        offset = params.model.log_stay - state.log_total - log_hop
+        offset = min(
+            params.model.log_stay + params.log_noise_share - state.log_total - log_hop, LogWeight.max
+        )
         after_hop = Complex[Tone](params.model.hop_gain * sample)
+        noise = Complex[Tone]((1 - params.model.hop_gain) * sample)
         peak = 0
         for bin, rotation in zip(state.bins, rotations, strict=True):
-            peak = max(peak, update(bin, params, rotation, sample, after_hop, offset))
+            peak = max(peak, update(bin, params, rotation, sample, after_hop, noise, offset))
 
         total, direction, tone = 0, Complex(0, 0), Complex(0, 0)
         for bin, rotation in zip(state.bins, rotations, strict=True):
-            weight = Share(coarse_exp(min(bin.log_weight - peak, 0)))
+            weight = weight_of(bin.log_weight, peak)
             total += weight
-            direction += weight * rotation
-            tone += weight * bin.tone
+            direction += Complex[Term](weight * rotation)
+            tone += Complex[Term](weight * bin.tone)
         total = max(total, Share.eps)
-        state.log_total = LogWeight(max(peak + coarse_log(total), 0))
+        state.log_total = LogWeight(max(log_total_of(total, peak), 0))
         result = estimate(params.model, state.frequency, direction, tone, total, log_hop + state.log_total)
         state.frequency = result.frequency
         return result

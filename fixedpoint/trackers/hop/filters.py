@@ -12,7 +12,6 @@ from fixedpoint import (
     index_format,
     inherit,
     kernel,
-    ldexp,
     resample,
     seed_random,
     uniform,
@@ -22,12 +21,14 @@ from fixedpoint.trackers.hop.particles import Particle, PriorParams, advance, dr
 from fixedpoint.trackers.hop.parts import (
     Estimate,
     Log,
+    LogChance,
     Share,
+    Term,
     Tone,
-    coarse_exp,
-    coarse_log,
     estimate,
     log_hop_evidence,
+    log_total_of,
+    weight_of,
 )
 
 Kernels = tuple[Any, Any]
@@ -50,7 +51,7 @@ def _state_and_init(count: int, Kind: Any, Params: Any, start: Any) -> tuple[Any
 def prior(sizes: Any) -> Kernels:
     count = sizes.particles
     State, init = _state_and_init(count, Particle, PriorParams, particles.scatter)
-    Ancestor, log_count = index_format(count), Log(math.log(count))
+    Ancestor, log_count = index_format(count), LogChance(math.log(count))
 
     @kernel
     def step(state: State, params: PriorParams, sample: Complex[Tone]) -> Estimate:
@@ -65,16 +66,16 @@ def prior(sizes: Any) -> Kernels:
 
         total, direction, tone = 0, Complex(0, 0), Complex(0, 0)
         for index, particle in enumerate(state.particles):
-            weight = Share(coarse_exp(min(log_weights[index] - peak, 0)))
+            weight = weight_of(log_weights[index], peak)
             weights[index] = weight
             total += weight
-            direction += weight * particle.rotation
-            tone += weight * particle.tone
+            direction += Complex[Term](weight * particle.rotation)
+            tone += Complex[Term](weight * particle.tone)
         total = max(total, Share.eps)
         resample(weights, total, ancestors, state.random)
         inherit(state.particles, ancestors)
 
-        log_evidence = peak + Log(coarse_log(total)) - log_count
+        log_evidence = log_total_of(total, peak) - log_count
         result = estimate(params.model, state.frequency, direction, tone, total, log_evidence)
         state.frequency = result.frequency
         return result
@@ -84,7 +85,7 @@ def prior(sizes: Any) -> Kernels:
 
 def _with_optimal_hops(count: int, Kind: Any, Params: Any, start: Any, advance: Any, renew: Any) -> Kernels:
     State, init = _state_and_init(count, Kind, Params, start)
-    Ancestor, log_half_count = index_format(count), Log(math.log(count / 2))
+    Ancestor, log_count = index_format(count), LogChance(math.log(count))
 
     @kernel
     def step(state: State, params: Params, sample: Complex[Tone]) -> Estimate:
@@ -97,11 +98,10 @@ def _with_optimal_hops(count: int, Kind: Any, Params: Any, start: Any, advance: 
             log_weights[index] = advance(particle, params.model, sample)
             peak = max(peak, log_weights[index])
 
-        # Both terms of a weight are halved, to keep their sum within 1.
-        hopped = Share(ldexp(coarse_exp(min(log_hop - params.model.log_stay - peak, 0)), -1))
+        hopped = weight_of(log_hop - params.model.log_stay, peak)
         total = 0
         for index, log_weight in enumerate(log_weights):
-            weight = hopped + Share(ldexp(coarse_exp(min(log_weight - peak, 0)), -1))
+            weight = hopped + weight_of(log_weight, peak)
             weights[index] = weight
             total += weight
         total = max(total, Share.eps)
@@ -116,7 +116,7 @@ def _with_optimal_hops(count: int, Kind: Any, Params: Any, start: Any, advance: 
             direction += particle.rotation
             tone += particle.tone
 
-        log_evidence = peak + params.model.log_stay + Log(coarse_log(total)) - log_half_count
+        log_evidence = log_total_of(total, peak) + params.model.log_stay - log_count
         result = estimate(params.model, state.frequency, direction, tone, count, log_evidence)
         state.frequency = result.frequency
         return result
@@ -136,4 +136,4 @@ def outer(sizes: Any) -> Kernels:
 
 def rao_blackwell(sizes: Any) -> Kernels:
     methods = particles.spread_evenly(sizes.particles), particles.advance_kalman, particles.renew_kalman
-    return _with_optimal_hops(sizes.particles, particles.KalmanParticle, particles.KalmanParams, *methods)
+    return _with_optimal_hops(sizes.particles, particles.KalmanParticle, particles.SeededParams, *methods)

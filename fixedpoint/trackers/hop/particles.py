@@ -5,7 +5,7 @@ from typing import Any
 
 from fixedpoint import Angle, Complex, Fixed, Random, Record, Seed, clamp, coarse_gaussian, kernel, uniform
 from fixedpoint.trackers.hop.parts import (
-    Log,
+    LogChance,
     Model,
     Tone,
     Unit,
@@ -13,10 +13,9 @@ from fixedpoint.trackers.hop.parts import (
     WideTone,
     coarse_phasor,
     exponent,
-    kalman_update,
     limited,
     model_coefficients,
-    rotated,
+    weigh_error,
 )
 from reference.trackers.hop.model import (
     OptimalParameters,
@@ -31,6 +30,8 @@ Deviation = Fixed(16, 14, signed=False, unit="input")
 
 # Half the draws or more pass the outer test at the paper's values, so it seldom runs out of tries.
 OUTER_TRIES = 6
+# Marks a tone before the first sample. Any sample leaves a variance of at most 1.
+UNKNOWN = 2
 
 
 class Particle(Record):
@@ -58,11 +59,7 @@ class OptimalParams(SeededParams):
 
 
 class OuterParams(OptimalParams):
-    log_odds: Log  # the greatest ln(hop / no hop) that a new particle may have
-
-
-class KalmanParams(SeededParams):
-    variance: Variance  # of a fresh tone
+    log_odds: LogChance  # the greatest ln(hop / no hop) that a new particle may have
 
 
 def _common(parameters: PriorParameters) -> dict[str, Any]:
@@ -84,9 +81,7 @@ def outer_coefficients(parameters: OuterParameters) -> dict[str, Any]:
 
 
 def kalman_coefficients(parameters: RaoBlackwellParameters) -> dict[str, Any]:
-    # It sets only the first gain, which is within 0.01 % of 1 at the limit.
-    variance = min(parameters.amplitude_variance / parameters.noise_variance, float(Variance.max))
-    return {"model": model_coefficients(parameters), "variance": variance}
+    return {"model": model_coefficients(parameters)}
 
 
 @kernel
@@ -127,15 +122,21 @@ def spread_evenly(count: int) -> Any:
     spacing = Fixed(33, 32)(1 / count)
 
     @kernel
-    def spread(particles, params: KalmanParams, random: Random):
+    def spread(particles, params, random: Random):
         """Start with evenly spaced frequencies and unknown tones."""
         angle = Angle(uniform(random))
         for particle in particles:
             particle.rotation = rotation_by(angle)
-            particle.variance = params.variance
+            particle.variance = UNKNOWN
             angle = Angle(angle + spacing)
 
     return spread
+
+
+@kernel
+def rotated(tone: Complex[Tone], rotation: Complex[Unit]):
+    """The tone one sample later."""
+    return limited(Complex[WideTone](tone * rotation))
 
 
 @kernel
@@ -147,13 +148,23 @@ def advance(particle: Particle, model: Model, sample: Complex[Tone]):
 
 
 @kernel
+def restart(particle: KalmanParticle, model: Model, sample: Complex[Tone]):
+    """Start the Kalman filter from one sample."""
+    particle.tone = Complex[Tone](model.hop_gain * sample)
+    particle.variance = model.hop_gain
+
+
+@kernel
 def advance_kalman(particle: KalmanParticle, model: Model, sample: Complex[Tone]):
     """Turn the tone and correct it by the sample. Returns the sample's log likelihood."""
-    predicted = rotated(particle.tone, particle.rotation)
-    tone, variance, log_likelihood = kalman_update(model, predicted, particle.variance, sample)
-    particle.tone = limited(tone)
-    particle.variance = variance
-    return Log(max(log_likelihood, Log.min))
+    if particle.variance == UNKNOWN:
+        restart(particle, model, sample)
+        return 0
+    error = limited(sample - rotated(particle.tone, particle.rotation))
+    missed, log_likelihood = weigh_error(error, particle.variance, model.precision)
+    particle.tone = limited(sample - Complex[WideTone](missed * error))
+    particle.variance = 1 - missed
+    return log_likelihood
 
 
 @kernel
@@ -175,6 +186,5 @@ def renew_outer(particle: Particle, params: OuterParams, sample: Complex[Tone], 
 
 @kernel
 def renew_kalman(particle: KalmanParticle, params, sample: Complex[Tone], log_hop, random: Random):
-    """Restart the Kalman filter from the sample."""
-    particle.tone = Complex[Tone](params.model.hop_gain * sample)
-    particle.variance = params.model.hop_gain
+    """A Kalman filter needs no draw."""
+    restart(particle, params.model, sample)

@@ -5,16 +5,18 @@ Variances are in units of the noise variance. Likelihoods are relative to that o
 
 import math
 
+import numpy as np
+
 from fixedpoint import (
     Angle,
     Complex,
     Fixed,
     Flag,
     Record,
+    Table,
     abs2,
     atan2,
     clamp,
-    exp,
     kernel,
     ldexp,
     log,
@@ -28,30 +30,40 @@ Tone = Fixed(16, 12, unit="input")
 WideTone = Fixed(32, 12, unit="input")  # on the way from one tone to the next
 Amplitude = Fixed(16, 12, signed=False, unit="input")
 Unit = Fixed(16, 15, low=-1 + 2**-15)  # without -1, the sum of two products fits a word
-Share = Fixed(16, 15, signed=False, high=1)
-Variance = Fixed(32, 17, low=0, high=16000, unit="noise variances")
-Precision = Fixed(32, 18, rounding="floor", low=0, high=5000)  # 1 / (2 variance)
-Log = Fixed(32, 16, rounding="floor", low=-8000, high=8000)
-Inverse = Fixed(32, 30, rounding="floor", low=0, high=1)
+# Rounded down, the share that a Kalman filter keeps of its error leaves a gain that never reaches 0.
+Share = Fixed(16, 15, signed=False, rounding="floor", high=1)
+# A hop keeps a variance small: a bin that is far off takes the sample instead. Few ever pass 4.
+Variance = Fixed(19, 16, signed=False, rounding="floor", unit="noise variances")
+Precision = Fixed(32, 19, signed=False, high=5000)  # 1 / (2 variance)
+# Its binary point makes an exponent the top word of a product, which cannot overflow.
+Log = Fixed(32, 11, rounding="floor", low=-650_000, high=650_000)
+LogChance = Fixed(32, 11, low=-32, high=32)
+Depth = Fixed(16, 11, rounding="floor", low=0, high=10)  # of a log weight below the greatest
+Term = Fixed(32, 18, rounding="floor")  # of a weighted sum
 Direction = Fixed(32, 28, rounding="floor")
 
-coarse_exp = exp.within(1e-4)
+# Just under a half, so that two weights can be added whatever the table's error.
+GREATEST_WEIGHT = 0.499
+
+decay = Table(lambda depth: GREATEST_WEIGHT * np.exp(-depth), Depth, Share, 8e-5, most_bytes=1400)
+log_spread = Table(np.log1p, Variance, Log, 8e-4)
 coarse_log = log.within(2e-4)
-coarse_reciprocal = reciprocal.within(2e-4)
+coarse_reciprocal = reciprocal.within(1e-4)
 coarse_sqrt = sqrt.within(1e-4)
 coarse_phasor = phasor.within(5e-5)
-coarse_atan2 = atan2.within(2e-6)
+coarse_atan2 = atan2.within(1e-5)
 
 SHORTEST_DIRECTION = Direction(LEAST_RESULTANT)
-LOST_BELOW = Log(-LOST_EXPONENT)
+LOST_BELOW = LogChance(-LOST_EXPONENT)
+LOG_GREATEST_WEIGHT = LogChance(math.log(GREATEST_WEIGHT))
 
 
 class Model(Record):
     precision: Precision  # of the noise
     hop_precision: Precision  # of a sample just after a hop
     hop_gain: Share  # the share of such a sample's variance that is the tone's
-    log_stay: Log  # ln(1 - hop_probability)
-    log_hop: Log  # ln of hop_probability times the likelihood of a zero sample after a hop
+    log_stay: LogChance  # ln(1 - hop_probability)
+    log_hop: LogChance  # ln of hop_probability times the likelihood of a zero sample after a hop
 
 
 class Estimate(Record):
@@ -73,21 +85,15 @@ def model_coefficients(parameters: HopParameters) -> dict[str, float]:
 
 
 @kernel
-def limited(value):
+def limited(value: Complex[WideTone]):
     """A complex value as a tone. Only hypotheses that have no weight come near the limits."""
     return Complex[Tone](clamp(value.real, Tone.min, Tone.max), clamp(value.imag, Tone.min, Tone.max))
 
 
 @kernel
-def rotated(tone: Complex[Tone], rotation: Complex[Unit]):
-    """The tone one sample later."""
-    return limited(Complex[WideTone](tone * rotation))
-
-
-@kernel
 def exponent(error: Complex[Tone], precision: Precision):
     """Minus the exponent of a complex Gaussian density."""
-    return Log(min(abs2(error) * precision, Log.max))
+    return Log(abs2(error) * precision)
 
 
 @kernel
@@ -97,14 +103,23 @@ def log_hop_evidence(model: Model, sample: Complex[Tone]):
 
 
 @kernel
-def kalman_update(model: Model, predicted: Complex[Tone], variance: Variance, sample: Complex[Tone]):
-    """The tone and its variance once the sample is known, and the sample's log likelihood."""
-    error = limited(sample - predicted)
-    mantissa, scale = coarse_reciprocal(1 + variance)
-    inverse = Inverse(ldexp(mantissa, scale))
-    gain = Share(min(Variance(variance * inverse), 1))
-    log_likelihood = -exponent(error, Precision(model.precision * inverse)) - Log(coarse_log(1 + variance))
-    return predicted + Complex[WideTone](gain * error), gain, log_likelihood
+def weigh_error(error: Complex[Tone], variance: Variance, precision: Precision):
+    """For a prediction of this variance: one less the Kalman gain, and the error's log likelihood."""
+    inverse = Share(1 / (1 + variance))
+    return inverse, -Log(exponent(error, precision) * inverse) - log_spread(variance)
+
+
+@kernel
+def weight_of(log_weight, peak):
+    """A weight, scaled so that the greatest is 0.499."""
+    depth = peak - log_weight
+    return decay(max(depth, 0)) if depth < Depth.max else 0
+
+
+@kernel
+def log_total_of(total, peak):
+    """ln of the sum of the weights, as they were before `weight_of` scaled them."""
+    return peak + LogChance(coarse_log(total)) - LOG_GREATEST_WEIGHT
 
 
 @kernel
@@ -115,6 +130,6 @@ def estimate(model: Model, last: Angle, direction, tone, total, log_evidence) ->
     # The sample of a hop says nothing of the frequency, so a vanishing mean is made up with the last one.
     shortfall = SHORTEST_DIRECTION - abs(mean.real) - abs(mean.imag)
     if shortfall > 0:
-        mean += Complex[Direction](shortfall * coarse_phasor(last))
+        mean = Complex[Direction](mean + shortfall * coarse_phasor(last))
     amplitude = Amplitude(coarse_sqrt(abs2(Complex[WideTone](ldexp(tone * mantissa, scale)))))
     return Estimate(coarse_atan2(mean.imag, mean.real), amplitude, log_evidence < model.log_hop + LOST_BELOW)
