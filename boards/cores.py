@@ -25,7 +25,9 @@ class Core:
     native: bool = False
     """The machine that Python runs on, whose object files need not be ELF."""
     entry: str | None = None
-    """The first function to run, where we supply the linker script."""
+    """The first function to run, where we supply the start-up code."""
+    linker_script: str | None = None
+    """Its template, for a core without an operating system."""
     call_relocations: list[int] | None = None
     """ELF relocation types of direct calls and jumps, from which the call graph is read."""
     stack_reserve: int = 0

@@ -158,7 +158,7 @@ def _memories(settings: Settings, core: Core) -> tuple[Region | None, Region | N
                 settings.refuse(key, f"has no meaning for {core.name}, which has no memory map. Remove it.")
         return None, None
     flash, ram = _region(settings, "flash"), _region(settings, "ram")
-    # Without our linker script the core is a Harvard machine, whose memories have their own addresses.
+    # Without our start-up code the core is a Harvard machine, whose memories have their own addresses.
     if core.entry and flash.origin < ram.end and ram.origin < flash.end:
         settings.refuse("ram", "overlaps `flash`. Check both origins and sizes.")
     return flash, ram

@@ -64,11 +64,13 @@ def firmware_files(board: Board, library_sources: Iterable[str], baud: int | Non
         "definitions": definitions(board, baud),
         "library": library,
         "firmware": sorted(name for name in [*sources, _ADAPTER] if name.endswith(".c")),
-        "script": LINKER_SCRIPT if board.core.entry else None,
+        "script": LINKER_SCRIPT if board.core.linker_script else None,
     }
     files = {f"firmware/{name}": read_text(path) for name, path in sorted(sources.items())}
-    for path in ["Makefile", "CMakeLists.txt", TARGET_FILE, *([LINKER_SCRIPT] if board.core.entry else [])]:
+    for path in ["Makefile", "CMakeLists.txt", TARGET_FILE]:
         files[path] = templates.get_template(f"{PurePosixPath(path).name}.j2").render(context)
+    if board.core.linker_script:
+        files[LINKER_SCRIPT] = templates.get_template(board.core.linker_script).render(context)
     return files
 
 

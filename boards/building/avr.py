@@ -29,10 +29,11 @@ def suit_qemu(elf: Path) -> None:
         if file.read(4) != b"\x7fELF" or (image := ELFFile(file))["e_machine"] != "EM_AVR":
             return
         text, symbols = image.get_section_by_name(".text"), image.get_section_by_name(".symtab")
-        if text is None or symbols is None:
+        # Tables come first in .text. The linker script marks where only instructions follow.
+        marks = symbols and symbols.get_symbol_by_name("bt_code_start")  # type: ignore[attr-defined]
+        if text is None or not marks:
             return
-        # Vectors and tables come first in .text. Only instructions follow.
-        start = symbols.get_symbol_by_name("__dtors_end")[0]["st_value"] - text["sh_addr"]  # type: ignore[attr-defined]
+        start = marks[0]["st_value"] - text["sh_addr"]
         words = [word for (word,) in struct.iter_unpack("<H", text.data()[start:])]
         _unskip_returns(words)
         _finish_stack_moves_first(words)

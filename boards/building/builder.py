@@ -51,7 +51,7 @@ def build(
     baud = _line_rate(Path(folder), board, baud)
     level = optimisation_flag(optimise)
     macros = [f"-D{macro}" for macro in definitions(board, baud)]
-    script = ["-T", LINKER_SCRIPT] if board.core.entry else []
+    script = ["-T", LINKER_SCRIPT] if board.core.linker_script else []
     recipe = _Recipe(
         toolchain,
         compile=[

@@ -80,7 +80,8 @@ def _check(board: Board, footprint: Footprint, qualifier: str) -> None:
 def _check_table_reach(board: Board, program: Program) -> None:
     """Tables beyond a pointer's reach would link without complaint, and read as something else."""
     if board.core.table_reach:
-        tables = sum(section.size for section in program.sections if section.name.startswith(".progmem"))
+        kinds = (".progmem", ".data", ".rodata")  # Initial values are stored ahead of the tables.
+        tables = sum(section.size for section in program.sections if section.name.startswith(kinds))
         available = board.core.table_reach - _VECTORS_AND_TRAMPOLINES
         if tables > available:
             raise DoesNotFit(board.name, "flash", tables, available, "for tables, within a pointer's reach")

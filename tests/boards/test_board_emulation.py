@@ -121,6 +121,17 @@ def test_avr_image_has_neither_sequence_that_qemu_gets_wrong(installed, project,
     assert not re.search(r"out\t0x3f.*\n.*out\t0x3d", listing)
 
 
+def test_avr_image_beyond_128_kb_runs(installed, project, check_image):
+    board = installed("arduino-mega")
+    folder = project(board)
+    # It pushes the visitors past a function pointer's reach, and the end of the code past a data pointer's.
+    padding = '__asm__(".section .init8, \\"ax\\"\\n.fill 70000, 2, 0");\n'
+    (folder / "lib" / "padding.c").write_text(padding)
+    image = boards.build(folder, board)
+    assert image.flash_bytes > 140_000
+    check_image(board, image)
+
+
 def test_missing_emulator_names_its_package(project, monkeypatch):
     board = boards.load("microbit")
     image = boards.build(project(board), board)

@@ -115,7 +115,7 @@ def test_flashed_file_passes_verify_through_a_port(installed, tmp_path):
     assert "--board microbit --baud 9600 --port PORT" in result.output
     files = json.loads(report.read_text())["files"]
     assert [name[-4:] for name in files] == [".elf", ".hex", ".bin"]
-    with boards.start(board, boards.Image(files[1], 0, 0, 0, 9600)) as running:  # QEMU reads HEX too.
+    with boards.start(board, boards.Image(files[0], 0, 0, 0, 9600)) as running:
         assert hil.verify(hil.Job("jump", samples=300), board="microbit", baud=9600, port=running.port).passed
 
 
