@@ -28,7 +28,7 @@ class Track:
     engine: Engine
     samples: int
     rows: int
-    saturations: int  # always 0 in float
+    saturations: int  # with the input samples that were clipped; always 0 in float
     columns: Columns | None  # by name, as in the CSV; None when they went to a file instead
 
     def as_json(self) -> dict[str, Any]:
@@ -82,7 +82,7 @@ def track(
         engine=engine,
         samples=run.samples,
         rows=run.rows,
-        saturations=run.saturations,
+        saturations=run.saturations + run.clipped,
         columns=columns if keep else None,
     )
 
@@ -92,7 +92,7 @@ class _Run:
 
     def __init__(self, job: Job, engine: Engine, chunk: int) -> None:
         self._job, self._engine, self._chunk = job, engine, chunk
-        self.samples = self.rows = self.saturations = self._clipped = 0
+        self.samples = self.rows = self.saturations = self.clipped = 0
         self._all_finite = True
 
     def __iter__(self) -> Iterator[tuple[Trial, np.ndarray, Columns]]:
@@ -108,7 +108,7 @@ class _Run:
                 self._all_finite &= all(np.isfinite(values).all() for values in rows.values())
                 job.listener.progress("Tracking", self.samples, job.trial_count * trial.length)
                 yield trial, indices, rows
-        job.warn_of_clipping(self._clipped)
+        job.warn_of_clipping(self.clipped)
         if self.saturations:
             job.warn(f"The filter saturated {self.saturations:,} times. `bittrue ranges` shows where.")
         if not self._all_finite:
@@ -124,7 +124,7 @@ class _Run:
             raw, clipped = design.quantise(samples)
             before = model.saturations
             rows = design.decode(model.run(raw))
-            self._clipped += clipped
+            self.clipped += clipped
             self.saturations += (model.saturations - before) % (1 << 32)
             return rows
 

@@ -64,6 +64,7 @@ def accuracy_lines(result: Verification) -> list[str]:
 
 def saturation_lines(result: Verification) -> list[str]:
     sites = result.exactness.saturations_by_site.most_common(_MOST_SITES)
+    sites = [("the input", result.exactness.clipped), *sites]
     return [f"{result.saturations:,}", *(f"{count:,} at {site}" for site, count in sites if count)]
 
 

@@ -75,13 +75,13 @@ def find_blame(job: Job) -> tuple[Blame, ...] | None:
 
 def find_cost(job: Job, bench: Bench) -> dict[str, Any] | None:
     """The generated library's cost, where the board's core can be counted."""
-    from hil.cost import measure
+    from hil.cost import measure_cost
 
     board = bench.description
     if board.core.unicorn is None or (bench.port is not None and bench.board is None):
         return None
     try:
-        cost = measure(job, board=board)
+        cost = measure_cost(job, board=board)
     except (ValueError, boards.BoardError) as error:
         job.warn(f"The report has no cost. {error}")
         return None

@@ -46,7 +46,8 @@ class Verification:
 
     @property
     def saturations(self) -> int:
-        return self.exactness.saturations
+        """Those that the board counted, and the input samples that were clipped on their way to it."""
+        return self.exactness.saturations + self.exactness.clipped
 
     @property
     def command(self) -> str:

@@ -43,17 +43,16 @@ def extreme_signals(design):
 @pytest.mark.parametrize("name", NAMES)
 def test_a_method_passes_and_stays_exact_on_full_scale_zero_and_constant_input(name):
     job = hil.Job(name, seed=NAMES.index(name))
-    with hil.emulate(job, board="cortex-m4") as running:
-        result = hil.verify(job, port=running.port, diagnose=False)
-        assert result.passed, str(result)
-        assert (result.samples, result.mismatches) == (job.twin.samples, 0)
+    result = hil.verify(job, board="cortex-m4", diagnose=False)
+    assert result.passed, str(result)
+    assert (result.samples, result.mismatches) == (job.first_trial.length, 0)
 
-        exactness = Exactness()
-        with hil.Bench(port=running.port).attach(job.design) as attached:
-            for samples in extreme_signals(job.design):
-                prepared = Prepared(ArraySignal(samples), job.parameters)
-                trial = replace(job.first_trial, prepared=prepared, length=len(samples))
-                list(exactness.compare(attached.link, trial))
+    exactness = Exactness()
+    with result.bench.attach(job.design) as attached:
+        for samples in extreme_signals(job.design):
+            prepared = Prepared(ArraySignal(samples), job.parameters)
+            trial = replace(job.first_trial, prepared=prepared, length=len(samples))
+            list(exactness.compare(attached.link, trial))
     assert (exactness.samples, exactness.first) == (360, None)
     assert exactness.clipped
 

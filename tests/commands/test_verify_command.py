@@ -52,6 +52,13 @@ def test_the_verdicts_are_never_merged():
     assert re.search(r"Accuracy +FAILED", text)
 
 
+def test_an_overdriven_input_is_exact_counted_and_inaccurate():
+    np.save("loud.npy", np.resize([1e3, -1e3], 50))
+    words = ["loud.npy", "--gain", 1, "--no-diagnose", "--json", "v.json"]
+    assert "50 at the input" in bittrue("verify", SMOOTH, *words, status=1)
+    assert [read_json("v.json")[key] for key in ("mismatches", "saturations", "clipped")] == [0, 50, 50]
+
+
 def test_a_coarse_format_is_blamed():
     result = hil.verify(hil.Job(SMOOTH, config=hil.Config(formats={"Reading": (8, 2)})))
     assert not result
