@@ -59,7 +59,8 @@ def blame_casts(job: JobLike) -> list[tuple[str, list[str], float]]:
         yield from found or ([(group, error - floor)] if error is not None else [])
 
     shares = {name: error / len(group) for group, error in parts(names, whole) for name in group}
-    total = max(sum(shares.values()), whole)
+    # The floor of a random filter is the error that float has too, and no part of the difference.
+    total = max(sum(shares.values()), whole - floor if job.twin.random else whole)
     ranked = sorted(shares, key=shares.__getitem__, reverse=True)
     return [(name, _places(name, variables), shares[name] / total) for name in ranked]
 

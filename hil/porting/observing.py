@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import linecache
 import numbers
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,7 +24,6 @@ from hil.trial import Trial
 Interval = tuple[float, float]
 
 _MOST_HEADROOM = 16
-_WORD = 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +34,7 @@ class Variable:
     kind: Literal["variable", "cast", "index", "input", "coefficient"]
     function: str
     line: Line
+    column: int = 1
     format: Format | None  # None for an exact intermediate, which takes the bits that its interval needs
     frac: int
     proved: Interval
@@ -41,6 +42,20 @@ class Variable:
     visits: int
     saturations: int = 0
     underflows: int = 0
+
+    @property
+    def text(self) -> str:
+        """A cast as it is written, as far as its first line goes; for anything else, the name."""
+        source = (
+            linecache.getline(self.line.file, self.line.line)
+            .encode()[self.column - 1 :]
+            .decode(errors="ignore")
+        )
+        if self.kind != "cast" or "(" not in source:
+            return self.name
+        depths = itertools.accumulate((letter == "(") - (letter == ")") for letter in source)
+        ends = (at + 1 for at, depth in enumerate(depths) if depth == 0 and source[at] == ")")
+        return source[: next(ends, len(source))].strip()
 
     @property
     def signed(self) -> bool:
@@ -61,19 +76,20 @@ class Variable:
         return self.bits if top is None else self.bits - self.frac - top
 
     def proposed(self, headroom: int = HEADROOM) -> str | None:
-        """A format that holds what was observed. It keeps the word length and moves the binary point."""
+        """A format that holds what was observed."""
         if self.observed is None:
             return None
         # No headroom is needed past what is proved.
         possible, seen = (top_bits(*ends, self.signed) or 0 for ends in (self.proved, self.observed))
         if self.kind in ("variable", "cast"):
             headroom = min(headroom, max(possible - seen, 0))
-        bits, frac = _fitted(self.format, self.bits, self.frac, self.observed, self.signed, headroom)
+        bits, frac = _fitted([self], self.observed, headroom)
         return spelled(bits, frac, self.signed)
 
     def as_json(self, headroom: int = HEADROOM) -> dict[str, Any]:
         return {
             "name": self.name,
+            "text": self.text,
             "kind": self.kind,
             "function": self.function,
             "file": self.line.file,
@@ -229,6 +245,7 @@ def _of_observation(seen: Observation) -> Variable:
         kind=site.kind,
         function=site.function,
         line=site.line,
+        column=site.column,
         format=site.format,
         frac=site.frac,
         proved=seen.proved,
@@ -286,17 +303,19 @@ def users_of(name: str, variables: Iterable[Variable]) -> list[Variable]:
     return [each for each in variables if each.format and each.format.tunable and each.format.name == name]
 
 
-def _fitted(
-    form: Format | None, bits: int, frac: int, observed: Interval, signed: bool, headroom: int
-) -> Words:
-    top = top_bits(*observed, signed)
-    if top is None or (form is not None and form.overflow == "wrap"):
-        return bits, frac
-    top += headroom
-    if frac <= 0:  # whole numbers stay whole
-        return min(max(top + frac, 1), MOST_BITS), frac
-    if form is None:
-        bits = min(max(top + frac, 1), _WORD)
+def _fitted(users: Sequence[Variable], observed: Interval, headroom: int) -> Words:
+    """The fewest bits that hold `observed` at the precision that `users`, of one format, have now.
+
+    The C type does not grow. Where most values were rounded to zero, its spare bits go to the fraction.
+    """
+    first = users[0]
+    form, top = first.format, top_bits(*observed, first.signed)
+    is_starved = any(2 * user.underflows > user.visits for user in users)
+    if (top is None and not is_starved) or (form is not None and form.overflow == "wrap"):
+        return first.bits, first.frac
+    top = (1 - first.frac if top is None else top) + headroom
+    word = 8 * form.size if form and first.frac else MOST_BITS
+    bits = word if is_starved and first.frac else min(max(top + first.frac, 1), word)
     return bits, max(min(bits - top, MOST_FRACTION_BITS), -MOST_FRACTION_BITS)
 
 
@@ -305,7 +324,7 @@ def _proposal(form: Format, variables: Sequence[Variable], headroom: int, is_int
     observed, saturations = hull(users), sum(user.saturations for user in users)
     if observed is None:
         return Proposal(form, None, saturations, (form.bits, form.frac), "no cast to it ran")
-    words = _fitted(form, form.bits, form.frac, observed, form.signed, headroom)
+    words = _fitted(users, observed, headroom)
     advice = ""
     if saturations and observed[0] < 0 and not form.signed:
         advice = "was given negative values: make it signed, or clamp first"
@@ -313,6 +332,6 @@ def _proposal(form: Format, variables: Sequence[Variable], headroom: int, is_int
         advice = "saturates within its bits: widen low= and high=, or look for a division by zero"
     elif saturations:
         advice = "saturates, so run again after widening it"
-    elif is_interface and words[1] > form.frac:
+    elif is_interface and words[0] - words[1] < form.bits - form.frac:
         advice = "holds inputs or coefficients: allow for others"
     return Proposal(form, observed, saturations, words, advice)

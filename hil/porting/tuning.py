@@ -166,11 +166,11 @@ def _cost_of(
 ) -> Callable[[Overrides], int]:
     if goal == "memory":
         return lambda overrides: data_bytes(configure(overrides))
-    from hil.cost import measure
+    from hil.cost import measure_cost
 
     def instructions(overrides: Overrides) -> int:
         config = Config(job.parameters.values(), overrides.formats, overrides.tables)
-        return round(measure(Job(job.tracker, config=config, seed=job.seed), board).instructions_mean)
+        return round(measure_cost(Job(job.tracker, config=config, seed=job.seed), board).instructions_mean)
 
     return instructions
 

@@ -8,6 +8,8 @@ from hil.cli.options import Json, option, with_job
 from hil.cli.terminal import say, say_table
 from hil.outputs import check_outputs, write_json
 
+_WIDEST_NAME = 26
+
 Headroom = Annotated[int, option("--headroom", metavar="BITS", help="Spare bits above the observed range.")]
 
 
@@ -45,10 +47,10 @@ def _short(spelling: str | None) -> str:
 
 
 def _variable_row(variable: dict[str, Any]) -> tuple[object, ...]:
-    kind, has_run = variable["kind"], variable["observed"] is not None
+    kind, text, has_run = variable["kind"], variable["text"], variable["observed"] is not None
     return (
         kind if kind in ("input", "coefficient") else f"{Path(variable['file']).name}:{variable['line']}",
-        f"{variable['name']}()" if kind == "cast" and "(" not in variable["name"] else variable["name"],
+        text if len(text) <= _WIDEST_NAME else text[: _WIDEST_NAME - 3] + "...",
         _short(variable["format"]),
         _interval(variable["proved"]) if has_run or not variable["saturations"] else "",
         _interval(variable["observed"]) if has_run or not variable["saturations"] else "",
