@@ -18,7 +18,7 @@ from reference.trackers.timing.scoring import error_rate, symbol_centres
 from reference.twin import READY, reported
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from trackers.bpsk import ax25_frames, wrong_shares  # noqa: E402
+from trackers.bpsk import ax25_frames, wrong_shares
 
 FRAMES = 200
 ENDURANCE_SAMPLES = 10_000_000
@@ -71,8 +71,9 @@ def endurance() -> Iterator[Check]:
                 error_rate(rows | {READY: rows[READY] * (tenths == tenth)}, scenario) for tenth in (0, 9)
             )
             yield (
-                f"{engine}, fading {fading}, {sent.delay[-1]:+.0f} symbols of delay: error rate {first:.5f} in the "
-                f"first tenth and {last:.5f} in the last, {slips} slips, {model.saturations} saturations",
+                f"{engine}, fading {fading}, {sent.delay[-1]:+.0f} symbols of delay: error rate "
+                f"{first:.5f} in the first tenth and {last:.5f} in the last, "
+                f"{slips} slips, {model.saturations} saturations",
                 last <= LIMITS["robust"][25] and model.saturations == 0 and (slips == 0 or fading != "none"),
             )
 
@@ -91,8 +92,8 @@ def recordings(folder: Path) -> Iterator[Check]:
             shares.append(max(wrong_shares(rows, segments)))
             complete += ax25_frames(rows["bit"]) == listed
         yield (
-            f"{name}: {np.median(shares):.2%} of bits differ in the median run and {max(shares):.2%} in the worst; "
-            f"all {len(listed)} frames in {complete} of {RUNS} runs",
+            f"{name}: {np.median(shares):.2%} of bits differ in the median run and "
+            f"{max(shares):.2%} in the worst; all {len(listed)} frames in {complete} of {RUNS} runs",
             max(shares) <= 0.01 and complete == RUNS,
         )
 

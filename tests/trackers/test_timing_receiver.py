@@ -86,7 +86,7 @@ def test_fixed_point_holds_at_high_snr():
 @pytest.mark.parametrize("method", METHODS)
 def test_each_row_has_the_bit_and_the_delay_of_its_own_time(method, engine):
     """Nothing is realigned here, so a row that is one symbol off fails."""
-    parameters = settings(method, fading="none", noise_variance=0.005, delay_variance=2e-5)
+    parameters = settings(method, fading="none", noise_floor=0.02, delay_variance=2e-5)
     sent = transmit(parameters, 4000, 2)
     rows = receive(sent.samples, parameters, engine, method)
     symbols, samples = (part[20:] for part in symbols_of(rows, sent))

@@ -21,14 +21,16 @@ from fixedpoint import (
     reciprocal,
     seed_random,
     uniform,
+    unrolled,
 )
 from fixedpoint.trackers.timing.channel import (
     Channel,
     ChannelModel,
+    Innovation,
     Level,
     Sample,
+    compare,
     follow_channel,
-    log_likelihood,
     start_channel,
 )
 from fixedpoint.trackers.timing.clock import (
@@ -55,14 +57,14 @@ from reference.trackers.timing.model import (
 )
 
 PulseTime = Fixed(17, 15, signed=False, high=2 - 2.0**-15, unit="symbols")
-Tap = Fixed(16, 13, low=-0.25, high=1)
+Tap = Fixed(32, 15, low=-0.25, high=1.01)
 Moment = Fixed(32, 14)
 History = Fixed(DECISION_LAG + 1, signed=False, rounding="floor", overflow="wrap")
 Stage = Fixed(2, signed=False)
 
-WAITING, WEIGHING, CHOOSING = range(3)
+WAITING, WEIGHING, ADOPTING = range(3)
 # The share of the particles that are tried on a symbol's first sample. It evens out the three stages.
-_EARLY_SHARE = 0.6
+_EARLY_SHARE = 0.7
 _IDLE_STEP = Fixed(8, 8, signed=False)(IDLE_STEP)
 
 
@@ -104,10 +106,9 @@ def receiver(method: Any, sizes: Any) -> tuple[Any, Any]:
         random: Random
         stage: Stage  # 0 between symbols, then 1 and 2
         observed: Complex[Sample]  # the symbol being worked on
-        total: Fixed(32, 18, signed=False, high=2 * count)  # of the weights
         decision: Decision
         particles: Array[Particle, count]
-        levels: Array[Level, 2 * count]  # each child's noise-free sample, for a gain of 1
+        innovations: Array[Innovation, 2 * count]  # one for each child
         family: Family
 
     @kernel
@@ -128,11 +129,10 @@ def receiver(method: Any, sizes: Any) -> tuple[Any, Any]:
             settled = (-leaving if particle.symbols & 2 else leaving) + (
                 -main if particle.symbols & 1 else main
             )
-            for symbol in range(2):
-                level = Level(settled - arriving if symbol else settled + arriving)
-                state.levels[2 * index + symbol] = level
-                state.family.log_likelihoods[2 * index + symbol] = LogWeight(
-                    log_likelihood(particle.channel, params.channel, state.observed, level)
+            for symbol in unrolled(range(2)):
+                child, level = 2 * index + symbol, Level(settled - arriving if symbol else settled + arriving)
+                state.family.log_likelihoods[child] = LogWeight(
+                    compare(state.innovations[child], particle.channel, params.channel, state.observed, level)
                 )
 
     @kernel
@@ -150,7 +150,7 @@ def receiver(method: Any, sizes: Any) -> tuple[Any, Any]:
 
     @kernel
     def decide(state: State, params: Params) -> None:
-        """Weigh the children, decide an earlier bit, and steer the clock."""
+        """Weigh the children, decide an earlier bit, steer the clock, and choose the survivors."""
         total = weigh_children(state.family, state.random)
         bit, mean = vote(state, total)
         clock = state.clock
@@ -158,16 +158,15 @@ def receiver(method: Any, sizes: Any) -> tuple[Any, Any]:
         state.decision.bit = bit
         state.decision.delay = steer(clock, params.timing, mean)
         clock.symbols = min(clock.symbols + 1, ACQUISITION_SYMBOLS)
-        state.total = total
+        choose_children(state.family, total, state.random)
 
     @kernel
     def adopt(state: State, params: Params) -> None:
         """Replace the particles by the chosen children."""
-        choose_children(state.family, state.total, state.random)
         inherit(state.particles, state.family.parents)
         for particle, child in zip(state.particles, state.family.children):  # noqa: B905
             particle.symbols = History(particle.symbols << 1 | child & 1)
-            follow_channel(particle.channel, params.channel, state.observed, state.levels[child])
+            follow_channel(particle.channel, params.channel, state.innovations[child])
 
     @kernel
     def init(state: State, params: Params) -> None:
@@ -189,8 +188,8 @@ def receiver(method: Any, sizes: Any) -> tuple[Any, Any]:
         if state.stage == WEIGHING:
             try_symbols(state, params, early, count)
             decide(state, params)
-            state.stage = CHOOSING
-        elif state.stage == CHOOSING:
+            state.stage = ADOPTING
+        elif state.stage == ADOPTING:
             adopt(state, params)
             # The first decisions concern symbols from before the stream began.
             state.decision.ready = clock.symbols > DECISION_LAG

@@ -2,28 +2,44 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fixedpoint import (
     Array,
     Fixed,
     Flag,
     Random,
     Record,
+    Table,
     Weight,
     clamp,
-    exp,
+    floor,
     index_format,
     kernel,
+    ldexp,
     resample,
     uniform,
     weigh,
 )
-from fixedpoint.trackers.timing.channel import rough_log
 
-LogWeight = Fixed(32, 8, low=-(2**22) - 2**21, high=2**10)
+LogWeight = Fixed(32, 8, low=-(2**23) + 2**20, high=2**10)
 Odds = Fixed(16, 14, signed=False, high=1)
+Octave = Fixed(8, 8, signed=False, rounding="floor", overflow="wrap")
+Power = Fixed(16, 14, low=0.5, high=1)
+Chance = Fixed(32, 18, rounding="floor")
 _LEAST_PRIOR = -(2**20)
+_MOST_HALVINGS = 20  # after which no weight is left
 
-rough_exp = exp.within(1e-4)
+# Logarithms are to base 2, so that an exponential is one lookup and one shift.
+halving = Table(lambda part: 2.0**-part, Octave, Power, 2e-3)
+log_of_sum = Table(lambda odds: np.log2(1 + odds), Odds, LogWeight, 4e-3)
+
+
+@kernel
+def exp2(power: Any) -> Any:
+    """2 to a power of at most 0."""
+    halvings = min(-power, _MOST_HALVINGS)
+    return Chance(ldexp(halving(Octave(halvings)), -floor(halvings)))
 
 
 class Rule(NamedTuple):
@@ -54,7 +70,7 @@ def branching(count: int) -> Rule:
 
     @kernel
     def weigh_children(family: Family, random: Random) -> Any:
-        total, _ = weigh(family.log_likelihoods, family.weights, rough_exp)
+        total, _ = weigh(family.log_likelihoods, family.weights, exp2)
         return total
 
     @kernel
@@ -82,12 +98,12 @@ def drawing(count: int) -> Rule:
     def weigh_children(family: Family, random: Random) -> Any:
         for index in range(count):
             plus, minus = family.log_likelihoods[2 * index], family.log_likelihoods[2 * index + 1]
-            odds = Odds(rough_exp(-abs(plus - minus)))
+            odds = Odds(exp2(-abs(plus - minus)))
             takes_worse = uniform(random) * (1 + odds) < odds
             family.drawn[index] = (minus > plus) ^ takes_worse
             prior = clamp(family.log_weights[index], _LEAST_PRIOR, 0)
-            family.log_weights[index] = LogWeight(prior + max(plus, minus) + rough_log(1 + odds))
-        total, peak = weigh(family.log_weights, family.weights, rough_exp)
+            family.log_weights[index] = LogWeight(prior + max(plus, minus) + log_of_sum(odds))
+        total, peak = weigh(family.log_weights, family.weights, exp2)
         for index, log_weight in enumerate(family.log_weights):
             family.log_weights[index] = clamp(log_weight - peak, _LEAST_PRIOR, 0)
         return total
