@@ -17,6 +17,14 @@ HIGH_SNR = {"noise_variance": 1e-3}  # 20 dB above the paper's
 SPECTROGRAM = "spectrogram"
 LABELS = {"frequency": "frequency (radians a sample)", "rate": "rate (radians a sample²)"}
 
+# The most that each method's ratio to the bound may be, at the defaults.
+LIMITS = {
+    **{f"harmonic:{method}": 1.05 for method in ("rbpf", "gauss", "optimal", "aux")},
+    **{"harmonic:sir": 1.04, "harmonic:rpf": 1.07, "harmonic:ekf": 1.13},
+    **{f"chirp:{method}": 1.10 for method in ("rbpf", "gauss", "optimal", "ekf")},
+    "chirp:sir": 1.07,
+}
+
 _TWINS = {"harmonic": harmonic.TWINS, "chirp": chirp.TWINS}
 _TRIALS_A_JOB = 25
 

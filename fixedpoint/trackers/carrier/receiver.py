@@ -25,6 +25,7 @@ Window = Fixed(16, low=-4096, high=4096)
 # A turned sample's modulus is below 12, and a dwell's sum below 2^18, so neither ever wraps.
 Probe = Fixed(16, 11, overflow="wrap", unit="input")
 Sum = Fixed(32, 11, overflow="wrap", unit="input")
+Power = Fixed(64, 22, signed=False, unit="input^2")
 Agreement = Fixed(48, 24, unit="input^2")
 Share = Fixed(32, 33, low=0, high=1 / DWELL_RANGE[0])
 
@@ -57,6 +58,8 @@ class Lock(Record):
     searching: Flag
     seen: Dwell  # samples of this dwell
     window: Window  # which set of bins is searched: 0, 1, -1, 2, ...
+    leader: Window  # the window with the strongest tone since the search began
+    lead: Power  # of that tone's sum; 0 if there is none
     held: Angle  # the frequency at the end of the last good dwell
     centre: Angle  # the frequency from which the filter started; its own is counted from here
     agreement: Agreement  # of this dwell's samples with their predictions
@@ -95,7 +98,14 @@ def decide(lock: Lock, search: Search):
         if abs2(total) > peak:
             best, peak = index, abs2(total)
     amplitude = Complex[Mean](lock.sums[best] * search.inverse_dwell)
-    if peak >= search.least_sum * search.least_sum:
+    # The first tone that is met may be a sideband, so it is taken only when no other window has beaten it.
+    is_tone = peak >= search.least_sum * search.least_sum
+    is_leader = lock.lead > 0 and lock.window == lock.leader
+    if is_leader:
+        lock.lead = 0
+    elif is_tone and search.reach > 0 and peak > lock.lead:
+        lock.leader, lock.lead = lock.window, peak
+    if is_tone and (is_leader or search.reach == 0):
         lock.searching = False
         lock.centre = Angle(lowest_bin(lock, search) + best * search.spacing)
     for index in range(SEARCH_BINS):

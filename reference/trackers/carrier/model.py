@@ -16,7 +16,7 @@ from reference.tones import complex_noise, outlier_gate, wander
 from reference.twin import Scenario
 
 # The search looks at this many frequencies at once. They lie half a resolution, 1 / (2 dwell), apart.
-SEARCH_BINS = 16
+SEARCH_BINS = 32
 DWELL_RANGE = (8, 16384)
 MOST_RATE = 1e-3  # cycles a sample squared
 # A tone between two bins is found up to an eighth of a turn off in phase. This is that error's variance in
@@ -40,7 +40,7 @@ class CarrierParameters(Parameters):
     )
     rate_state: bool = parameter(False, "also track the frequency's slope", size=True)
     rate_variance: float = parameter(
-        1e-10, "variance of the slope's step, (radians a sample^2)^2", low=1e-22, high=1e-6
+        1e-10, "variance of the slope's step, (radians a sample^2)^2", low=1e-22, high=1e-8
     )
     rate_spread: float = parameter(
         1e-4, "the slope at the start is within this, cycles a sample^2", low=0, high=MOST_RATE

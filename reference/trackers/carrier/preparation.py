@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from reference.signals import Prepared, ScaledSignal, Signal, prepare_unit_power, unit_power_gain
 from reference.tones import as_estimates
@@ -12,6 +13,9 @@ from reference.trackers.carrier.model import CarrierParameters
 _FULL_SCALE = 7.0  # all but the rarest samples are scaled to lie within this
 _SEARCH_SNR = 100.0  # of the tone in one dwell; the squelch then stands well clear of the noise
 _SQUELCH = 0.35  # share of the tone's amplitude; the search's highest sidelobe is 0.22
+_MOST_SQUELCH = 0.6
+_STRAY_RUN = 5
+_PATIENCE = 1024  # samples; a dwell as long as the span starts the filter most smoothly, but delays it
 _NO_TONE = (
     "No tone stands out in this recording, so only the gain was estimated. "
     "For BPSK add --square; for a weak tone narrow the band with --shift and --decimate."
@@ -57,18 +61,23 @@ def _loop(
     """Variances that make the filter average over about the steadiest span, and a search to match."""
     amplitude, span = tone.amplitude * scale, tone.span
     least = parameters.specs()["noise_variance"].low or 0.0
-    near = max(tone.near_noise * scale**2, least)
+    near, residue = max(tone.near_noise * scale**2, least), tone.residue * scale**2
     # Other tones, far from this one, do the loop no harm, but they must not make every sample an outlier.
-    noise = parameters.noise_variance if "noise_variance" in given else max(near, tone.residue * scale**2)
+    noise = parameters.noise_variance if "noise_variance" in given else max(near, residue)
     # At the steadiest span, the change of frequency is about what a random walk of these steps would make.
     # A fit's own error is the least that it can be; a noiseless recording shows less.
     change = max(math.tau**2 * tone.change, 24 * near / (amplitude**2 * span**3))
     step = change / span * max(noise / near, 1)
-    dwell = round(min(max(2 * _SEARCH_SNR * near / amplitude**2, span, 16), 4 * span))
-    # Low enough for the tone at its faintest, if that is still five deviations above the noise.
+    dwell = round(
+        min(
+            max(2 * _SEARCH_SNR * max(near, residue) / amplitude**2, span / 8, min(span, _PATIENCE), 16),
+            2 * span,
+        )
+    )
+    # Low enough for the tone at its faintest, if that is still well above the noise.
     faint = max(
         _SQUELCH * amplitude * math.sqrt(sighting.faint_power),
-        5 * math.sqrt(near * sighting.faint_noise / dwell),
+        4.5 * math.sqrt(near * min(sighting.faint_noise, 1) / dwell),
     )
     return {
         "start_amplitude": amplitude,
@@ -78,15 +87,17 @@ def _loop(
         "rate_variance": step / span**2,
         "rate_spread": 2 * abs(tone.slope) + math.sqrt(change) / (math.tau * span),
         "dwell": dwell,
-        "squelch": min(_SQUELCH * amplitude, faint),
+        "squelch": min(_MOST_SQUELCH * amplitude, faint),
     }
 
 
 def _whereabouts(sighting: survey.Sighting) -> dict[str, float]:
-    """Where the tone is first seen, and how far it strays. Stray sightings of other lines are left out."""
-    frequencies = sighting.frequencies
-    early = frequencies[:5]
-    apart = np.abs((early[:, None] - early + 0.5) % 1 - 0.5)
-    start = float(early[apart.sum(axis=1).argmin()])
-    low, high = np.quantile((frequencies - start + 0.5) % 1 - 0.5, [0.02, 0.98])
-    return {"start_frequency": start, "search_span": 1.25 * float(max(high, 0) - min(low, 0))}
+    """Where the tone is first seen, and how far it moves while it is not."""
+    track = np.unwrap(sighting.frequencies, period=1)
+    # A running median leaves out stray sightings of other lines.
+    track = ndimage.median_filter(track, _STRAY_RUN, mode="mirror")
+    longest_jump = float(np.max(np.abs(np.diff(track)), initial=0))
+    return {
+        "start_frequency": (float(track[0]) + 0.5) % 1 - 0.5,
+        "search_span": 1.5 * longest_jump + 8 / sighting.blocks.shape[1],
+    }

@@ -17,6 +17,8 @@ _LOCK = np.dtype(
         ("searching", bool),
         ("seen", np.int64),  # samples of this dwell
         ("window", np.int64),  # which set of bins is searched: 0, 1, -1, 2, ...
+        ("leader", np.int64),  # the window with the strongest tone since the search began
+        ("lead", float),  # that tone's amplitude; 0 if there is none
         ("held", float),  # the frequency at the end of the last good dwell
         ("centre", float),  # the frequency from which the filter started
         ("agreement", float),  # of the samples of this dwell with their predictions
@@ -31,7 +33,9 @@ class Receiver:
         self._model = model = model_of(parameters)
         self._random = generators(seed)[1]
         self._scheme = RESAMPLERS.index(getattr(parameters, "resampling", RESAMPLERS[0]))
-        self._lock = np.array([(parameters.search_first, 0, 0, model.frequency, model.frequency, 0.0)], _LOCK)
+        self._lock = np.array(
+            [(parameters.search_first, 0, 0, 0, 0.0, model.frequency, model.frequency, 0.0)], _LOCK
+        )
         self._sums = np.zeros(SEARCH_BINS, complex)
         self._memory = np.array([abs(model.amplitude), 0.0])
         self._belief = empty_belief(getattr(parameters, "particles", 0))
@@ -70,10 +74,16 @@ def _search(
     best = np.abs(sums).argmax()
     amplitude = sums[best] / model.dwell
     sums.fill(0)
+    # The first tone that is met may be a sideband, so it is taken only when no other window has beaten it.
+    is_tone, is_leader = abs(amplitude) >= model.squelch, lock.lead > 0 and lock.window == lock.leader
+    if is_leader:
+        lock.lead = 0.0
+    elif is_tone and model.reach > 0 and abs(amplitude) > lock.lead:
+        lock.leader, lock.lead = lock.window, abs(amplitude)
     lock.window = -lock.window if lock.window > 0 else 1 - lock.window
     if lock.window > model.reach:
         lock.window = 0
-    if abs(amplitude) >= model.squelch:
+    if is_tone and (is_leader or model.reach == 0):
         lock.searching, lock.centre = False, lowest + best * model.spacing
         memory[LEVEL], memory[OUTLIER] = abs(amplitude), False
         restart(belief, amplitude, model)

@@ -52,33 +52,28 @@ class ChirpParameters(HarmonicParameters):
     rate_spread: float = parameter(0.0, "the true start is within this of start_rate", low=0, high=MOST_RATE)
 
 
-def with_particles(base: type[HarmonicParameters], count: int, draws: bool) -> HarmonicParameters:
-    """The defaults of a particle filter. One that `draws` from the optimal density can choose how."""
-
-    class ParticleParameters(base):  # type: ignore[valid-type, misc]
-        particles: int = parameter(count, "number of particles", low=2, high=16000, size=True)
-        resampling: str = parameter(
-            "systematic", "the paper's is multinomial", choices=RESAMPLERS, float_only=True
-        )
-        if draws:
-            sampler: str = parameter(
-                "bounded",
-                "how the optimal density is drawn from; the paper's is rejection",
-                choices=("bounded", "rejection"),
-                float_only=True,
-            )
-
-        def __reduce__(self) -> tuple[object, ...]:
-            # Worker processes cannot look a local class up by name.
-            return _restored, (base, count, draws, self.values())
-
-    return ParticleParameters()
+class HarmonicParticles(HarmonicParameters):
+    particles: int = parameter(50, "number of particles", low=2, high=16000, size=True)
+    resampling: str = parameter(
+        "systematic", "the paper's is multinomial", choices=RESAMPLERS, float_only=True
+    )
 
 
-def _restored(
-    base: type[HarmonicParameters], count: int, draws: bool, values: dict[str, object]
-) -> Parameters:
-    return with_particles(base, count, draws).updated(values)
+class HarmonicOptimal(HarmonicParticles):
+    sampler: str = parameter(
+        "bounded",
+        "how the optimal density is drawn from; the paper's is rejection",
+        choices=("bounded", "rejection"),
+        float_only=True,
+    )
+
+
+class ChirpParticles(HarmonicParticles, ChirpParameters):
+    pass
+
+
+class ChirpOptimal(HarmonicOptimal, ChirpParameters):
+    pass
 
 
 class Model(NamedTuple):
