@@ -36,7 +36,9 @@ def page(result: Verification, overlay: Overlay) -> str:
         lstrip_blocks=True,
     )
     templates.filters["figure"] = _figure
-    marked = first.sample if first and first.trial == 0 else None
+    marked = None
+    if first and first.trial == 0:
+        marked = (result.wrong_bit.facts if result.wrong_bit else {}).get("sample", first.sample)
     return templates.get_template("report.html.j2").render(
         version=JSON_VERSION,
         result=result,

@@ -96,7 +96,7 @@ def _panels(job: Job, heights: list[float]) -> tuple[Figure, list[Axes]]:
     panels = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
     for axes in panels:
         axes.grid(alpha=0.25)
-        axes.margins(x=0)
+        axes.margins(x=0.005)
     is_log = job.recording is not None and job.recording.is_log
     panels[-1].set_xlabel("time" if is_log else "time (s)" if _has_rate(job) else "time (samples)")
     figure.align_ylabels()
@@ -157,7 +157,11 @@ def _draw_spectrogram(axes: Axes, job: Job) -> None:
 
 def _legend(axes: Axes) -> None:
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
+        legend = axes.legend(
+            loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0
+        )
+        for line in legend.get_lines():
+            line.set_markersize(10)
 
 
 def _has_rate(job: Job) -> bool:

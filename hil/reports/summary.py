@@ -39,6 +39,8 @@ def exactness_lines(result: Verification) -> list[str]:
     ]
     if exactness.first is not None:
         lines.append(f"First difference: {exactness.first.describe(result.job.has_trials)}")
+    if exactness.first_output is not None and exactness.first_output is not exactness.first:
+        lines.append(f"First wrong output: {exactness.first_output.describe(result.job.has_trials)}")
     return lines + list(result.wrong_bit.lines if result.wrong_bit else ())
 
 

@@ -59,6 +59,7 @@ class Exactness:
     clipped: int = 0  # input samples that did not fit their format
     cycles: int | None = None  # in all steps together, where the core counts them
     first: Mismatch | None = None
+    first_output: Mismatch | None = None  # later than `first` where the state went wrong before any output
 
     @property
     def passed(self) -> bool:
@@ -95,7 +96,7 @@ class Exactness:
         differs = received != expected
         self.mismatches += int(differs.any(axis=1).sum())
         row, leaf = map(int, np.argwhere(differs)[0])
-        self.first = self.first or Mismatch(
+        self.first_output = self.first_output or Mismatch(
             kind="output",
             trial=trial.index,
             sample=reply.first + row,
@@ -106,6 +107,7 @@ class Exactness:
             model_value=float(layout.values(expected)[row, leaf]),
             reply=range(reply.first, reply.first + reply.count),
         )
+        self.first = self.first or self.first_output
 
     def _compare_trailer(self, trial: Trial, reply: Reply, checksum: int, added: tuple[int, int]) -> None:
         kind: Literal["checksum", "saturations"]

@@ -74,6 +74,7 @@ class Verification:
                 "passed": exactness.passed,
                 "checksums": exactness.checksums,
                 "first_mismatch": exactness.first and exactness.first.as_json(),
+                "first_wrong_output": exactness.first_output and exactness.first_output.as_json(),
                 "wrong_bit": self.wrong_bit and self.wrong_bit.facts,
             },
             "saturations_by_site": dict(exactness.saturations_by_site),

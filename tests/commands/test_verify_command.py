@@ -90,6 +90,13 @@ def test_a_changed_rounding_exits_1(library):
     assert "First difference" in bittrue("verify", SMOOTH, "--source", "out", status=1)
 
 
+def test_the_first_wrong_output_is_named_though_the_state_went_wrong_earlier(library):
+    edit(library, r"result->alarm = ", r"result->estimate += ++state->random.word % 100u == 0; \g<0>")
+    result = hil.verify(SMOOTH, source="out")
+    assert (result.exactness.first.kind, result.exactness.first.sample) == ("checksum", 0)
+    assert re.search(r"First wrong output: sample \d+, field estimate", str(result))
+
+
 def test_a_wrong_state_fails_though_every_output_is_right(library):
     edit(library, r"result->alarm = ", r"state->random.word += 1u; \g<0>")
     result = hil.verify(SMOOTH, source="out")
