@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from fixedpoint import Angle, Array, Complex, Constant, Fixed, Record, Table, clamp, kernel
+from fixedpoint import Angle, Array, Complex, Fixed, Record, Table, clamp, kernel
 from fixedpoint.trackers.hop.parts import (
     Estimate,
     Log,
@@ -29,6 +29,7 @@ from fixedpoint.trackers.hop.parts import (
     log_hop_evidence,
     log_total_of,
     model_coefficients,
+    rotation_table,
     weigh_error,
     weight_of,
 )
@@ -101,10 +102,7 @@ def update(
 
 
 def kernels(sizes: Any) -> tuple[Any, Any]:
-    turns = (np.arange(sizes.bins) + 0.5) / sizes.bins - 0.5
-    longest = float(Unit.max)
-    parts = np.clip(np.exp(2j * np.pi * turns).view(float), -longest, longest)
-    rotations = Constant(Complex[Unit], parts.view(complex), doc="Each bin's turn in one sample.")
+    rotations = rotation_table((np.arange(sizes.bins) + 0.5) / sizes.bins - 0.5, "rotations")
 
     class State(Record):
         bins: Array[Bin, sizes.bins]

@@ -17,7 +17,15 @@ from fixedpoint import (
     uniform,
 )
 from fixedpoint.trackers.hop import particles
-from fixedpoint.trackers.hop.particles import Particle, PriorParams, advance, draw_fresh, random_rotation
+from fixedpoint.trackers.hop.particles import (
+    Hop,
+    Particle,
+    PriorParams,
+    advance,
+    draw_fresh,
+    log_likelihood,
+    random_rotation,
+)
 from fixedpoint.trackers.hop.parts import (
     Estimate,
     Log,
@@ -56,17 +64,17 @@ def prior(sizes: Any) -> Kernels:
     @kernel
     def step(state: State, params: PriorParams, sample: Complex[Tone]) -> Estimate:
         """Let particles hop blindly, weigh them by the sample, and resample."""
-        log_weights, weights, ancestors = Array[Log, count](), Array[Share, count](), Array[Ancestor, count]()
+        weights, ancestors = Array[Share, count](), Array[Ancestor, count]()
         peak = Log.min
-        for index, particle in enumerate(state.particles):
+        for particle in state.particles:
             if uniform(state.random) < params.hop_probability:
                 draw_fresh(particle, params, state.random)
-            log_weights[index] = advance(particle, params.model, sample)
-            peak = max(peak, log_weights[index])
+            advance(particle, params.model, sample)
+            peak = max(peak, log_likelihood(particle, params.model, sample))
 
         total, direction, tone = 0, Complex(0, 0), Complex(0, 0)
         for index, particle in enumerate(state.particles):
-            weight = weight_of(log_weights[index], peak)
+            weight = weight_of(log_likelihood(particle, params.model, sample), peak)
             weights[index] = weight
             total += weight
             direction += Complex[Term](weight * particle.rotation)
@@ -83,25 +91,28 @@ def prior(sizes: Any) -> Kernels:
     return init, step
 
 
-def _with_optimal_hops(count: int, Kind: Any, Params: Any, start: Any, advance: Any, renew: Any) -> Kernels:
+def _with_optimal_hops(
+    count: int, Kind: Any, Params: Any, start: Any, advance: Any, log_likelihood: Any, renew: Any
+) -> Kernels:
     State, init = _state_and_init(count, Kind, Params, start)
     Ancestor, log_count = index_format(count), LogChance(math.log(count))
 
     @kernel
     def step(state: State, params: Params, sample: Complex[Tone]) -> Estimate:
         """Resample by how likely the sample is, hop or no hop; then hop as often as the sample suggests."""
-        log_weights, weights, ancestors = Array[Log, count](), Array[Share, count](), Array[Ancestor, count]()
-        log_hop = log_hop_evidence(params.model, sample)
+        weights, ancestors = Array[Share, count](), Array[Ancestor, count]()
+        mean = Complex[Tone](params.model.hop_gain * sample)
         # Likelihoods leave out the chance of no hop, so the hop's evidence is divided by it instead.
-        peak = log_hop - params.model.log_stay
-        for index, particle in enumerate(state.particles):
-            log_weights[index] = advance(particle, params.model, sample)
-            peak = max(peak, log_weights[index])
+        hop = Hop(sample, log_hop_evidence(params.model, sample) - params.model.log_stay, mean, mean)
+        peak = hop.log_odds
+        for particle in state.particles:
+            advance(particle, params.model, sample)
+            peak = max(peak, log_likelihood(particle, params.model, sample))
 
-        hopped = weight_of(log_hop - params.model.log_stay, peak)
+        hopped = weight_of(hop.log_odds, peak)
         total = 0
-        for index, log_weight in enumerate(log_weights):
-            weight = hopped + weight_of(log_weight, peak)
+        for index, particle in enumerate(state.particles):
+            weight = hopped + weight_of(log_likelihood(particle, params.model, sample), peak)
             weights[index] = weight
             total += weight
         total = max(total, Share.eps)
@@ -112,7 +123,7 @@ def _with_optimal_hops(count: int, Kind: Any, Params: Any, start: Any, advance: 
         for particle, ancestor in zip(state.particles, ancestors, strict=True):
             if uniform(state.random) * weights[ancestor] < hopped:
                 particle.rotation = random_rotation(state.random)
-                renew(particle, params, sample, log_hop, state.random)
+                renew(particle, params, hop, state.random)
             direction += particle.rotation
             tone += particle.tone
 
@@ -125,15 +136,16 @@ def _with_optimal_hops(count: int, Kind: Any, Params: Any, start: Any, advance: 
 
 
 def optimal(sizes: Any) -> Kernels:
-    methods = particles.scatter, advance, particles.renew
+    methods = particles.scatter, advance, log_likelihood, particles.renew
     return _with_optimal_hops(sizes.particles, Particle, particles.OptimalParams, *methods)
 
 
 def outer(sizes: Any) -> Kernels:
-    methods = particles.scatter, advance, particles.renew_outer
+    methods = particles.scatter, advance, log_likelihood, particles.renew_outer
     return _with_optimal_hops(sizes.particles, Particle, particles.OuterParams, *methods)
 
 
 def rao_blackwell(sizes: Any) -> Kernels:
-    methods = particles.spread_evenly(sizes.particles), particles.advance_kalman, particles.renew_kalman
+    start = particles.spread_evenly(sizes.particles)
+    methods = start, particles.advance_kalman, particles.kept_log_likelihood, particles.renew_kalman
     return _with_optimal_hops(sizes.particles, particles.KalmanParticle, particles.SeededParams, *methods)

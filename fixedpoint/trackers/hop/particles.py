@@ -3,18 +3,33 @@
 import math
 from typing import Any
 
-from fixedpoint import Angle, Complex, Fixed, Random, Record, Seed, clamp, coarse_gaussian, kernel, uniform
+import numpy as np
+
+from fixedpoint import (
+    Angle,
+    Complex,
+    Fixed,
+    Random,
+    Record,
+    Seed,
+    clamp,
+    coarse_gaussian,
+    kernel,
+    ldexp,
+    uniform,
+)
 from fixedpoint.trackers.hop.parts import (
+    Log,
     LogChance,
     Model,
     Tone,
     Unit,
     Variance,
     WideTone,
-    coarse_phasor,
     exponent,
     limited,
     model_coefficients,
+    rotation_table,
     weigh_error,
 )
 from reference.trackers.hop.model import (
@@ -28,8 +43,11 @@ Chance = Fixed(32, 32, signed=False)
 WideUnit = Fixed(32, 15)
 Deviation = Fixed(16, 14, signed=False, unit="input")
 
-# Half the draws or more pass the outer test at the paper's values, so it seldom runs out of tries.
-OUTER_TRIES = 6
+# A rotation is the product of one from each table, which gives 16384 frequencies for 1 KB.
+Step = Fixed(7, signed=False, rounding="floor", overflow="wrap")
+COARSE = rotation_table(np.arange(128) / 128, "coarse_rotations")
+FINE = rotation_table((np.arange(128) + 0.5) / 128**2, "fine_rotations")
+
 # Marks a tone before the first sample. Any sample leaves a variance of at most 1.
 UNKNOWN = 2
 
@@ -41,6 +59,16 @@ class Particle(Record):
 
 class KalmanParticle(Particle):
     variance: Variance  # of the tone
+    log_likelihood: Log  # of the last sample
+
+
+class Hop(Record):
+    """What one sample says of a hop."""
+
+    sample: Complex[Tone]
+    log_odds: Log  # against a particle that predicted the sample perfectly
+    mean: Complex[Tone]  # of the new tone
+    passed: Complex[Tone]  # the last draw that the outer test let pass
 
 
 class SeededParams(Record):
@@ -86,7 +114,7 @@ def kalman_coefficients(parameters: RaoBlackwellParameters) -> dict[str, Any]:
 
 @kernel
 def rotation_by(angle: Angle):
-    point = Complex[WideUnit](coarse_phasor(angle))
+    point = Complex[WideUnit](COARSE[Step(ldexp(angle, 7))] * FINE[Step(ldexp(angle, 14))])
     return Complex[Unit](clamp(point.real, Unit.min, Unit.max), clamp(point.imag, Unit.min, Unit.max))
 
 
@@ -134,6 +162,17 @@ def spread_evenly(count: int) -> Any:
 
 
 @kernel
+def log_likelihood(particle: Particle, model: Model, sample: Complex[Tone]):
+    """Of the sample, given a particle that has been advanced. Working it out twice saves an array."""
+    return -exponent(limited(sample - particle.tone), model.precision)
+
+
+@kernel
+def kept_log_likelihood(particle: KalmanParticle, model: Model, sample: Complex[Tone]):
+    return particle.log_likelihood
+
+
+@kernel
 def rotated(tone: Complex[Tone], rotation: Complex[Unit]):
     """The tone one sample later."""
     return limited(Complex[WideTone](tone * rotation))
@@ -141,10 +180,7 @@ def rotated(tone: Complex[Tone], rotation: Complex[Unit]):
 
 @kernel
 def advance(particle: Particle, model: Model, sample: Complex[Tone]):
-    """Turn the tone. Returns the sample's log likelihood."""
-    tone = rotated(particle.tone, particle.rotation)
-    particle.tone = tone
-    return -exponent(limited(sample - tone), model.precision)
+    particle.tone = rotated(particle.tone, particle.rotation)
 
 
 @kernel
@@ -156,35 +192,38 @@ def restart(particle: KalmanParticle, model: Model, sample: Complex[Tone]):
 
 @kernel
 def advance_kalman(particle: KalmanParticle, model: Model, sample: Complex[Tone]):
-    """Turn the tone and correct it by the sample. Returns the sample's log likelihood."""
+    """Turn the tone and correct it by the sample."""
     if particle.variance == UNKNOWN:
         restart(particle, model, sample)
-        return 0
+        return
     error = limited(sample - rotated(particle.tone, particle.rotation))
-    missed, log_likelihood = weigh_error(error, particle.variance, model.precision)
+    missed, likelihood = weigh_error(error, particle.variance, model.precision)
+    particle.log_likelihood = likelihood
     particle.tone = limited(sample - Complex[WideTone](missed * error))
     particle.variance = 1 - missed
-    return log_likelihood
 
 
 @kernel
-def renew(particle: Particle, params, sample: Complex[Tone], log_hop, random: Random):
+def renew(particle: Particle, params, hop: Hop, random: Random):
     """Draw the tone after a hop, given the sample."""
-    mean = Complex[WideTone](params.model.hop_gain * sample)
-    particle.tone = limited(mean + random_tone(params.hop_deviation, random))
+    particle.tone = limited(hop.mean + random_tone(params.hop_deviation, random))
 
 
 @kernel
-def renew_outer(particle: Particle, params: OuterParams, sample: Complex[Tone], log_hop, random: Random):
-    """Draw again while the new particle would itself be likely to hop, unless no draw can pass."""
-    limit = params.log_odds + params.model.log_stay - log_hop
-    for _ in range(OUTER_TRIES):
-        renew(particle, params, sample, log_hop, random)
-        if limit <= 0 or exponent(limited(sample - particle.tone), params.model.precision) <= limit:
-            break
+def renew_outer(particle: Particle, params: OuterParams, hop: Hop, random: Random):
+    """Refuse a draw that would itself be likely to hop, unless no draw can pass.
+
+    Drawing again has no bound in time. The last draw that passed has the same distribution.
+    """
+    renew(particle, params, hop, random)
+    least = hop.log_odds - params.log_odds
+    if least >= 0 or log_likelihood(particle, params.model, hop.sample) >= least:
+        hop.passed = particle.tone
+    else:
+        particle.tone = hop.passed
 
 
 @kernel
-def renew_kalman(particle: KalmanParticle, params, sample: Complex[Tone], log_hop, random: Random):
+def renew_kalman(particle: KalmanParticle, params, hop: Hop, random: Random):
     """A Kalman filter needs no draw."""
-    restart(particle, params.model, sample)
+    restart(particle, params.model, hop.sample)

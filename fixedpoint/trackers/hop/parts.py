@@ -10,6 +10,7 @@ import numpy as np
 from fixedpoint import (
     Angle,
     Complex,
+    Constant,
     Fixed,
     Flag,
     Record,
@@ -70,6 +71,12 @@ class Estimate(Record):
     frequency: Angle  # cycles a sample: the circular mean
     amplitude: Amplitude  # modulus of the tone's mean
     lost: Flag  # 1 where neither the tone nor a hop explains the sample
+
+
+def rotation_table(turns: np.ndarray, name: str) -> Constant:
+    """The points at these angles on the unit circle."""
+    parts = np.clip(np.exp(2j * np.pi * turns).view(float), float(Unit.min), float(Unit.max))
+    return Constant(Complex[Unit], parts.view(complex), name=name, doc="A tone's turn in one sample.")
 
 
 def model_coefficients(parameters: HopParameters) -> dict[str, float]:
