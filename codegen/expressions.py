@@ -3,6 +3,7 @@
 from typing import Any
 
 from codegen.declarations import Types, stored_word
+from codegen.pairs import Pairs
 from codegen.text import Namer
 from codegen.words import (
     ATOM,
@@ -53,6 +54,7 @@ class Expressions:
         self.function, self.types, self.outer = function, types, outer
         self.names = Namer(outer.taken | {COUNTER})
         self.ranges = walk.variable_ranges(function)
+        self._pairs = Pairs(function)
 
     def variable(self, var: Var) -> str:
         return self.names(var, var.name)
@@ -120,6 +122,12 @@ class Expressions:
 
     def value(self, node: Expr) -> Code:
         """Code whose value is exactly that of `node`."""
+        if (found := self._pairs.product(node)) is not None:
+            (name, parts), word = found, word_of(node)
+            wide = word != I32
+            return call(
+                f"bt_{name}{'_wide' * wide}", I64 if wide else I32, *(self.value(p).to(I32) for p in parts)
+            )
         if is_modular(node):
             word = word_of(node)
             if self._is_direct(node, word):
@@ -279,16 +287,10 @@ class Expressions:
                 f"((void){operand.within(UNARY)}, bt_count({COUNTER}), {limit.firmly(limit.word).text})",
                 limit.word,
             )
-        if (
-            word == I32
-            and form is not None
-            and form.bits < 32
-            and source.lo < node.lo
-            and source.hi > node.hi
-        ):
-            if (node.lo, node.hi) == Word(form.bits, form.signed).range:
-                name = "bt_saturate" if form.signed else "bt_saturate_unsigned"
-                return call(name, I32, operand.to(I32), _count(form.bits), COUNTER)
+        both_ways = word == I32 and source.lo < node.lo and source.hi > node.hi
+        if both_ways and form is not None and (node.lo, node.hi) == Word(form.bits, form.signed).range:
+            name = "bt_saturate" if form.signed else "bt_saturate_unsigned"
+            return call(name, I32, operand.to(I32), _count(form.bits), COUNTER)
         result = word_of(node) if word.bits == 64 and word_of(node).bits == 32 else word
         result = U32 if result.bits == 32 and not word.signed else result
         # A limit that cannot be passed is given as the type's own, which the compiler drops.

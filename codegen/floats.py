@@ -112,9 +112,9 @@ class FloatExpressions(Expressions):
             arms = (self.real(arm).within(SUM) for arm in (node.chosen, node.otherwise))
             return Code(f"{test} ? {' : '.join(arms)}", FLOAT, OTHER)
         assert isinstance(node, Unary | nodes.Round | nodes.Wrap | nodes.Saturate)
-        if isinstance(node, nodes.Wrap) and isinstance(node.operand, nodes.Round):
-            if isinstance(inner := node.operand.operand, nodes.Wrap):
-                return self.real(inner)  # It only let integers drop their high bits early.
+        rounded = node.operand.operand if isinstance(node.operand, nodes.Round) else None
+        if isinstance(node, nodes.Wrap) and isinstance(rounded, nodes.Wrap):
+            return self.real(rounded)  # The inner wrap, which lets integers drop high bits early, is enough.
         operand = self.real(node.operand)
         if isinstance(node, nodes.Round):
             on_grid = node.rounding == "floor" and node.frac <= _GRID_BITS

@@ -8,14 +8,14 @@ from typing import Any
 WIDTH = 110
 
 # Keywords of C and C++, and names that common headers and compilers define as macros.
-_RESERVED = set(
-    """alignas alignof and asm assert auto bitand bitor bool break case catch char class compl complex concept
-    const consteval constexpr continue decltype default delete do double else enum errno explicit export extern
-    false float for friend goto i386 if imaginary inline int linux long main mutable namespace new noexcept
-    noreturn not nullptr offsetof operator or private protected public register requires restrict return short
-    signed sizeof static static_assert stderr stdin stdout struct switch template this thread_local throw true
-    try typedef typeid typename typeof union unix unsigned using virtual void volatile while xor""".split()  # noqa: SIM905
-)
+_RESERVED = """
+alignas alignof and asm assert auto bitand bitor bool break case catch char class compl complex concept
+const consteval constexpr continue decltype default delete do double else enum errno explicit export extern
+false float for friend goto i386 if imaginary inline int linux long main mutable namespace new noexcept
+noreturn not nullptr offsetof operator or private protected public register requires restrict return short
+signed sizeof static static_assert stderr stdin stdout struct switch template this thread_local throw true
+try typedef typeid typename typeof union unix unsigned using virtual void volatile while xor
+""".split()  # noqa: SIM905
 # The library's own names, types, the implementation's names, and what looks like a macro.
 _SET_ASIDE = re.compile(r"bt_.*|.*_t|[A-Z][A-Z0-9_]*")
 

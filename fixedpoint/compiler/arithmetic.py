@@ -1,6 +1,7 @@
 """Python's operators on real, complex and compile-time values."""
 
 import ast
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -88,8 +89,13 @@ def binary(frame: Frame, op: ast.operator, left: Value, right: Value, plain_inte
         both_numbers = isinstance(left, Const) and isinstance(right, Const)
         if not both_numbers or symbol == "**" or (symbol == "/" and plain_integers and right.lo):
             return at_compile_time(function, left, right)
+    if symbol == "**" and isinstance(right, Const) and right.frac == 0 and 0 < right.lo < MOST_BITS:
+        return functools.reduce(build.multiply, [frame.share(number(left), "base")] * right.lo)
     if symbol in ("**", "@"):
-        raise KernelError(f"{symbol} is not part of the kernel language.", "Write the products out.")
+        raise KernelError(
+            f"This use of {symbol} is not part of the kernel language.",
+            "Raise a real number to a constant whole power, or use sqrt() or a Table.",
+        )
     if isinstance(left, Pair) or isinstance(right, Pair):
         return _complex(frame, symbol, left, right)
     for one, other in ((left, right), (right, left)):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from fixedpoint.compiler import arithmetic, places
 from fixedpoint.compiler.expressions import field
 from fixedpoint.compiler.frame import Frame
-from fixedpoint.compiler.values import Method, Value, described, map_numbers, numbers_in
+from fixedpoint.compiler.values import Method, Static, Value, described, map_numbers, numbers_in
 from fixedpoint.ir import build, walk
 from fixedpoint.ir.nodes import Assign, Const, Expr, Place, Read, Var
 from fixedpoint.language.source import KernelError
@@ -22,6 +22,8 @@ def bind(frame: Frame, name: str, value: Value) -> None:
     value = places.with_storage(frame, value, name)
     if isinstance(value, Place) and value.root.kind == "local" and not value.path:
         frame.local_names.setdefault(value.root, name)
+    if isinstance(value, Static) and isinstance(value.value, float):
+        frame.floats.add(name)
     earlier: set[str] = set()
 
     def unspoilt(part: Expr, dotted: str) -> Expr:

@@ -24,6 +24,7 @@ from fixedpoint.compiler.values import (
 from fixedpoint.ir import build
 from fixedpoint.ir.nodes import Const, Expr, Place, Read
 from fixedpoint.language.kernels import Kernel, LazyKernel
+from fixedpoint.language.numbers import FLOAT_REMEDY, FLOAT_RULE
 from fixedpoint.language.shapes import Struct
 from fixedpoint.language.source import KernelError
 from fixedpoint.language.storage import Constant, no_such_field
@@ -50,6 +51,8 @@ def _name(frame: Frame, node: ast.Name) -> Value:
     if node.id in frame.names:
         held = frame.names[node.id]
         return map_numbers(held, lambda v, _: build.read(v.var, v.lo, v.hi) if isinstance(v, Read) else v)
+    if node.id in frame.floats:
+        raise KernelError(f"{node.id} was set to a float. {FLOAT_RULE}", FLOAT_REMEDY)
     if node.id in frame.kernel.function.__code__.co_varnames:
         raise KernelError(
             f"{node.id} is not set on every path to here, or not to the same kind of value or storage.",

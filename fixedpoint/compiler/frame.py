@@ -62,6 +62,7 @@ class Frame:
         self.block: Block = []
         self.names: Names = {}
         self.numbers: set[str] = set()  # names that hold no Python int when the kernel runs as Python
+        self.floats: set[str] = set()  # names that have held a float constant
         self.local_names: dict[Root, str] = {}
         self.reachable = True
         self.jumps: Jumps | None = None

@@ -13,8 +13,9 @@ from fixedpoint.language.shapes import Shape, Struct, is_kind, leaf_count
 from fixedpoint.language.source import KernelError
 
 _SIGNATURES = (
-    "Write init(state: State, params: Params) and step(state: State, params: Params, sample: Sample) -> Output, "
-    "where State, Params and Output are records."
+    "Write init(state: State, params: Params) and "
+    "step(state: State, params: Params, sample: Sample) -> Output, "
+    "with records for State, Params and Output."
 )
 
 

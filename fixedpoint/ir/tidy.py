@@ -10,6 +10,7 @@ from fixedpoint.ir.nodes import (
     Block,
     Call,
     Comment,
+    Const,
     Copy,
     Expr,
     For,
@@ -33,6 +34,8 @@ from fixedpoint.language.formats import Format
 def tidy(function: Function) -> None:
     _drop_unused(function.body, set(), (set(), set()))
     _inline(function.body, _use_counts(function))
+    _drop_unused(function.body, set(), (set(), set()))
+    _drop_overwritten(function.body)
     definitions = Counter(
         var for statement in walk.statements(function.body) for var in walk.assigned(statement)
     )
@@ -100,6 +103,32 @@ def _disturbs(statement: Stmt, value: Expr) -> bool:
     if isinstance(statement, Store | Copy):
         return any(_may_overlap(statement.place, place) for place in places)
     return bool(places) and isinstance(statement, Invoke) and statement.function.writes
+
+
+def _drop_overwritten(block: Block) -> None:
+    """Remove the clearing of a field that the author sets before anything can read it."""
+    for position in reversed(range(len(block))):
+        statement = block[position]
+        for inner in walk.blocks(statement):
+            _drop_overwritten(inner)
+        if isinstance(statement, Store) and isinstance(statement.value, Const):
+            place = statement.place
+            if all(isinstance(key, str | Const) for key in place.path) and _is_overwritten(
+                place, block[position + 1 :]
+            ):
+                del block[position]
+
+
+def _is_overwritten(place: Place, rest: Block) -> bool:
+    for statement in rest:
+        for inner in walk.statements([statement]):
+            touched = [node for node in walk.descendants(inner) if isinstance(node, Place)]
+            touched = touched[1:] if isinstance(inner, Store) else touched
+            if isinstance(inner, Jump | Return) or any(_may_overlap(place, other) for other in touched):
+                return False
+        if isinstance(statement, Store) and statement.place == place:
+            return True
+    return False
 
 
 def _is_lazy(statement: Stmt, var: Var) -> bool:

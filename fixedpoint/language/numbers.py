@@ -112,6 +112,9 @@ class Number:
     def __hash__(self) -> int:
         return hash(self.exact)
 
+    def __pow__(self, exponent: int) -> Number:
+        return Number(self.raw ** operator.index(exponent), self.frac * operator.index(exponent))
+
     def __neg__(self) -> Number:
         return Number(-self.raw, self.frac)
 

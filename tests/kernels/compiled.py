@@ -4,6 +4,8 @@ import struct
 import subprocess
 import sys
 
+from kernels.harness import outcome, raw_rows
+
 import codegen
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
@@ -60,3 +62,12 @@ def c_outcome(design, raw, folder, flags=(), compiler=ZIG):
     split = len(done.stdout) - design.state.size - 4
     outputs = [design.output.integers(row) for row in design.output.unpack(done.stdout[:split])]
     return outputs, done.stdout[split:-4], struct.unpack("<I", done.stdout[-4:])[0]
+
+
+def agreed(design, rows, folder, flags=()):
+    """The outcome, which plain Python, numba and C must share."""
+    raw = raw_rows(design, rows)
+    expected = outcome(design, "python", raw)
+    assert outcome(design, "numba", raw) == expected
+    assert c_outcome(design, raw, folder, flags) == expected
+    return expected
