@@ -306,11 +306,11 @@ def users_of(name: str, variables: Iterable[Variable]) -> list[Variable]:
 def _fitted(users: Sequence[Variable], observed: Interval, headroom: int) -> Words:
     """The fewest bits that hold `observed` at the precision that `users`, of one format, have now.
 
-    The C type does not grow. Where most values were rounded to zero, its spare bits go to the fraction.
+    The C type does not grow. Where many values were rounded to zero, its spare bits go to the fraction.
     """
     first = users[0]
     form, top = first.format, top_bits(*observed, first.signed)
-    is_starved = any(2 * user.underflows > user.visits for user in users)
+    is_starved = any(4 * user.underflows > user.visits for user in users)
     if (top is None and not is_starved) or (form is not None and form.overflow == "wrap"):
         return first.bits, first.frac
     top = (1 - first.frac if top is None else top) + headroom

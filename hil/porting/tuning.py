@@ -170,7 +170,10 @@ def _cost_of(
 
     def instructions(overrides: Overrides) -> int:
         config = Config(job.parameters.values(), overrides.formats, overrides.tables)
-        return round(measure_cost(Job(job.tracker, config=config, seed=job.seed), board).instructions_mean)
+        mean = measure_cost(Job(job.tracker, config=config, seed=job.seed), board).instructions_mean
+        if mean is None:
+            raise UsageError(f"Instructions cannot be counted on {board}. Give a Cortex-M or RISC-V --board.")
+        return round(mean)
 
     return instructions
 

@@ -77,7 +77,7 @@ def has_truth(trial: Trial) -> bool:
 def searchable(trial: Trial) -> Trial:
     """The start of `trial`, made ready to be run many times."""
     parts = {each.name: getattr(trial, each.name) for each in fields(Trial)}
-    return _Remembering(**parts | {"length": usable_length(trial, trial.length)})
+    return replace(_Remembering(**parts), length=usable_length(trial, trial.length))
 
 
 def usable_length(trial: Trial, length: int) -> int:

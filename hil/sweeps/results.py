@@ -54,7 +54,7 @@ def plot_of(rows: Sequence[Row], twin: Twin) -> Plot:
     axes = list(rows[0])[: list(rows[0]).index("trials")]
     varied = [name for name in axes if len({row[name] for row in rows}) > 1]
     numeric = [name for name in varied if not isinstance(rows[0][name], str | bool)]
-    across = (numeric or varied or [None])[-1]
+    across = next(reversed(numeric or varied), None)
     groups: dict[str, list[Row]] = {}
     for row in rows:
         label = ", ".join(f"{name}={row[name]}" for name in varied if name != across)

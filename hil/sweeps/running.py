@@ -72,7 +72,7 @@ def sweep(
     is_file = output is not None and (Path(output).is_file() or not Path(output).exists())
     journal_path = Path(f"{output}.journal") if is_file and Path(str(output)).parent != Path("/dev") else None
     check_outputs([output, plot, journal_path], job.input_files())
-    by_format = {} if bits is None else bits if isinstance(bits, Mapping) else {None: bits}
+    by_format: Mapping[Any, Any] = {} if bits is None else bits if isinstance(bits, Mapping) else {None: bits}
     points = grid_points(job, parameters or {}, snr, by_format)
     if len(points) * trials > MOST_RUNS:
         raise UsageError(

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 import hil
 from fixedpoint import Overrides
 from hil.cli import app
+from hil.cost import measure_cost
 from hil.porting import tuning
 from hil.porting.budgets import ErrorBudget
 from hil.porting.yardsticks import searchable
@@ -69,12 +70,10 @@ def test_a_shipped_tracker_keeps_the_formats_that_its_scenario_says_nothing_of()
 
 
 def test_fewer_instructions(example):
-    from hil.cost import measure
-
     result = hil.tune(example, minimise="instructions", board="cortex-m0", trials=2)
     assert result.instructions_after < 0.7 * result.instructions_before
     assert (
-        round(measure(hil.Job(example, config=result.config), "cortex-m0").instructions_mean)
+        round(measure_cost(hil.Job(example, config=result.config), "cortex-m0").instructions_mean)
         == result.instructions_after
     )
 

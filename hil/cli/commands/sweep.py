@@ -88,7 +88,7 @@ def command(
 
 
 def _cells(row: dict[str, Any]) -> dict[str, str]:
-    cells = {}
+    cells: dict[str, str] = {}
     for name, value in row.items():
         if name.endswith("_standard_error"):
             cells[name.replace("_standard", "")] += f" +- {value:.1e}"

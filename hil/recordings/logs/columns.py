@@ -62,7 +62,7 @@ class _Table:
         cells = self.cells(position)
         style = Style(self._mark or max(numerals.marks_shown(cells), default="."))
         steps = np.diff([number for cell in cells if (number := style.parse(cell)) is not None])
-        rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+        rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
         return len(steps) == 0 or (max(rises, falls) > 0 and 4 * min(rises, falls) <= max(rises, falls))
 
     def style(self, position: int) -> Style:
