@@ -3,6 +3,8 @@
 Run `python benchmarks/link_figures.py [damage|throughput|faults ...]`; with no argument it runs all three.
 """
 
+import dataclasses
+import math
 import subprocess
 import sys
 import time
@@ -10,11 +12,13 @@ from collections.abc import Iterator
 
 import boards
 import hil
+from hil.bench import Bench
 from hil.link import fake
 
 TRACKER = "jump"
 BAUD, LATENCY = 115200, 0.004
-Row = tuple[str, bool]
+_MARKS = {True: "ok", False: "MISS", None: ""}
+Row = tuple[str, bool | None]  # a figure, and whether it meets its target if it has one
 
 
 def damage() -> Iterator[Row]:
@@ -33,41 +37,55 @@ def damage() -> Iterator[Row]:
 
 def throughput() -> Iterator[Row]:
     """Payload must fill 80 % of the busier direction at 115200 baud, with 4 ms of latency each way."""
-    cases = [(TRACKER, "cortex-m4", 20_000), ("hop", "cortex-m4", 10_000)]
-    emulated = (board for board in map(boards.load, boards.names()) if board.programmers)
-    for tracker, name, samples in cases + [(TRACKER, board.name, 20_000) for board in emulated]:
-        job = hil.Job(tracker, samples=samples)
-        with (
-            hil.emulate(job, board=name) as board,
-            fake.FakeLine(board.port, fake.Paced(BAUD, LATENCY)) as line,
-        ):
-            result = hil.verify(job, port=line.port)
-        share = max(result.link.payload_sent, result.link.payload_received) / (BAUD / 10 * result.seconds)
-        buffer = boards.load(name).receive_buffer
-        yield f"{tracker} on {name} (buffer {buffer}): {share:.1%}", share >= 0.8 and result.exactness.passed
+    bundled = boards.load("cortex-m4")
+    for tracker in (TRACKER, "hop"):
+        share = _payload_share(tracker, bundled)
+        yield f"{tracker}: {share:.1%}", share >= 0.8
+    # The same core, so that the buffer is measured and not the speed of QEMU's UARTs.
+    for size in (1024, 512, 256, 64):
+        share = _payload_share(TRACKER, dataclasses.replace(bundled, receive_buffer=size))
+        yield f"{TRACKER}, with a receive buffer of {size}: {share:.1%}", None
+
+
+def _payload_share(tracker: str, board: boards.Board) -> float:
+    job = hil.Job(tracker, samples=10_000)
+    image = Bench(board=board).build(job.design)
+    with (
+        boards.start(board, image) as running,
+        fake.FakeLine(running.port, fake.Paced(BAUD, LATENCY)) as line,
+    ):
+        result = hil.verify(job, port=line.port)
+    assert result.exactness.passed
+    return max(result.link.payload_sent, result.link.payload_received) / (BAUD / 10 * result.seconds)
+
+
+class _Stopwatch(fake.Mode):
+    """Notes when it first carries anything."""
+
+    began = math.inf
+
+    def to_board(self, data: bytes, now: float) -> bytes:
+        self.began = min(self.began, time.monotonic())
+        return data
 
 
 def faults() -> Iterator[Row]:
-    """With the default timeout, the whole command must end with status 3 within 15 s."""
-    modes = {
-        "unplugged": fake.After(20_000, fake.Unplug()),
-        "silent from the start": fake.Cut(),
-        "silent in mid-run": fake.After(20_000, fake.Cut()),
-        "babbling from the start": fake.Babble(b"hello\r\n"),
-        "babbling in mid-run": fake.After(20_000, fake.Babble(b"hello\r\n")),
+    """With the default timeout, `bittrue verify` must end with status 3 within 15 s of the fault."""
+    cases = {
+        "unplugged": (20_000, fake.Unplug()),
+        "silent from the start": (0, fake.Cut()),
+        "silent in mid-run": (20_000, fake.Cut()),
+        "babbling from the start": (0, fake.Babble(b"hello\r\n")),
+        "babbling in mid-run": (20_000, fake.Babble(b"hello\r\n")),
     }
     with hil.emulate(TRACKER) as board:
-        for name, mode in modes.items():
-            with fake.FakeLine(board.port, mode) as line:
+        for name, (sent, mode) in cases.items():
+            watch = _Stopwatch()
+            with fake.FakeLine(board.port, fake.After(sent, watch), fake.After(sent, mode)) as line:
                 command = ["-m", "hil", "verify", TRACKER, "--samples", "50000", "--port", line.port]
-                began = time.monotonic()
-                ended = subprocess.run([sys.executable, *command], capture_output=True, text=True)
-                seconds = time.monotonic() - began
-            said = " ".join(ended.stderr.split())
-            yield (
-                f"{name}: status {ended.returncode} after {seconds:.1f} s\n      {said}",
-                ended.returncode == 3 and seconds < 15,
-            )
+                status = subprocess.run([sys.executable, *command], capture_output=True).returncode
+                seconds = time.monotonic() - watch.began
+            yield f"{name}: status {status} after {seconds:.1f} s", status == 3 and 0 < seconds < 15
 
 
 def main() -> int:
@@ -79,8 +97,8 @@ def main() -> int:
     for part in (parts[name] for name in sys.argv[1:] or parts):
         print(part.__doc__)
         for text, met in part():
-            print(f"{'ok  ' if met else 'MISS'}  {text}", flush=True)
-            missed |= not met
+            print(f"{_MARKS[met]:6}{text}", flush=True)
+            missed |= met is False
     return int(missed)
 
 

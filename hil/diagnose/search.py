@@ -146,6 +146,7 @@ class _Search:
     def _writers(self, wrong: WrongField | None, in_init: bool) -> tuple[Line, ...]:
         if wrong is None:
             return ()
-        lines = self._design.writers(wrong.field.name, "init" if in_init else wrong.record)
+        found = self._design.writers(wrong.field.name, "init" if in_init else wrong.record)
+        lines = sorted(found, key=lambda line: (line.file, line.line))
         # The zeroing before init has its decorator's line, which helps only if nothing else writes the field.
         return tuple([line for line in lines if not line.text.startswith("@")] or lines)

@@ -3,6 +3,7 @@
 import struct
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 from hil.link.errors import LinkError, WrongImage
 
@@ -82,7 +83,8 @@ def parse_hello(body: bytes) -> Hello:
         raise broken_protocol(f"its greeting has only {len(body)} bytes")
     version, int_bits, pointer_bits, flags, *rest = _HELLO.unpack_from(body)
     name = body[_HELLO.size :].decode(errors="replace")
-    hello = Hello(*(version, int_bits, pointer_bits, bool(flags & 1), *rest, name))
+    fields: list[Any] = [version, int_bits, pointer_bits, bool(flags & 1), *rest, name]
+    hello = Hello(*fields)
     if not (
         hello.window > 0
         and hello.buffer_bytes >= SMALLEST_BUFFER

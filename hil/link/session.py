@@ -15,9 +15,10 @@ from hil.link.messages import Hello, Kind, Reply
 from hil.link.port import Port
 from hil.link.watchdog import TIMEOUT_VARIABLE, Watchdog
 
-DEFAULT_TIMEOUT = 10.0
+# Seconds. With a build before it on a busy machine, a dead board still ends the command within 15.
+DEFAULT_TIMEOUT = 8.0
 # No step is running during the greeting, so a board that is merely absent is given up on sooner.
-_GREETING_SHARE = 0.6
+_GREETING_SHARE = 0.75
 
 
 @contextmanager
@@ -30,7 +31,7 @@ def connect(
     """Opens a device or pyserial URL for this run alone, and greets the board on it.
 
     `failure` says why an emulator has died, or None while it lives. `timeout` is how many seconds the
-    board may go without finishing a sample: by default $BITTRUE_LINK_TIMEOUT, or else 10.
+    board may go without finishing a sample: by default $BITTRUE_LINK_TIMEOUT, or else 8.
     """
     timeout = _checked_timeout(timeout)
     if baud <= 0:

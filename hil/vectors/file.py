@@ -96,7 +96,11 @@ def _read_archive(archive: zipfile.ZipFile, path: PathName) -> Vectors:
         raise _not_vectors(path)
     if archive.getinfo(_HEADER).file_size > _MOST_HEADER_BYTES:
         raise _Damaged(f"its header is over {_MOST_HEADER_BYTES >> 20} MiB")
-    header = json.loads(_member(archive, _HEADER, archive.getinfo(_HEADER).file_size))
+    text = _member(archive, _HEADER, archive.getinfo(_HEADER).file_size)
+    try:
+        header = json.loads(text)
+    except ValueError as error:
+        raise _Damaged(f"{_HEADER} is not JSON in UTF-8 ({error})") from error
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise _not_vectors(path)
     if (version := _whole(header, "version", 1)) > VERSION:

@@ -38,7 +38,7 @@ class Replay:
     def describe(self) -> list[str]:
         if self.suspect is None:
             what = "outputs" if self.outputs_only else "outputs, state checksums and saturation counts"
-            return [f"PASSED: the {what} of {self.samples:,} samples are exact on {self.board}."]
+            return [f"PASSED: the {what} are exact on {self.board}. Samples: {self.samples:,}."]
         where = f" of trial {self.run}" if self.run else ""
         if self.difference is None:
             return [

@@ -98,7 +98,7 @@ def test_a_changed_state_needs_outputs_only(golden):
     assert "--outputs-only" in bittrue("vectors", "replay", golden, "--tracker", changed, status=2)
     with hil.emulate(changed) as board:
         assert "--outputs-only" in bittrue("vectors", "replay", golden, "--port", board.port, status=3)
-        assert "PASSED: the outputs of" in bittrue(
+        assert "PASSED: the outputs are" in bittrue(
             "vectors", "replay", golden, "--port", board.port, "--outputs-only"
         )
 
