@@ -110,6 +110,7 @@ class Job:
     @cached_property
     def first_trial(self) -> Trial:
         """The only trial, unless `has_trials`. What was estimated for it goes to the listener."""
+        self.listener.progress("Preparing the signal", 0, None)
         trial = self.simulate(0) if self.file is None else self._prepare(0)
         if trial.prepared.estimates:
             values = ", ".join(f"{name} {_figure(value)}" for name, value in trial.prepared.estimates.items())

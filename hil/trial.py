@@ -145,7 +145,7 @@ def _checked(twin: Twin, rows: Columns, count: int) -> Columns:
     if isinstance(rows, dict) and READY in rows:
         names.append(READY)
     for name in names:
-        if not isinstance(rows, dict) or np.shape(rows.get(name)) != (count,):
+        if not isinstance(rows, dict) or np.shape(rows.get(name, ())) != (count,):
             raise UsageError(
                 f"The float filter of {twin.name} must return a dict whose {name!r} holds "
                 f"one value for each of the {count} samples it was given."

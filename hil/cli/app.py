@@ -42,12 +42,17 @@ def _common(
 
 def _register(name: str, module: ModuleType) -> None:
     if not hasattr(module, "SUBCOMMANDS"):
-        app.command(name)(reporting_failures(module.command))
+        app.command(name, short_help=_first_line(module.command))(reporting_failures(module.command))
         return
     group = typer.Typer(help=module.__doc__, no_args_is_help=True, rich_markup_mode=None)
     for verb, command in module.SUBCOMMANDS.items():
-        group.command(verb)(reporting_failures(command))
-    app.add_typer(group, name=name)
+        group.command(verb, short_help=_first_line(command))(reporting_failures(command))
+    app.add_typer(group, name=name, short_help=_first_line(module))
+
+
+def _first_line(documented: object) -> str:
+    """For the list of commands, which would otherwise cut it short."""
+    return (documented.__doc__ or "").partition("\n")[0]
 
 
 for _name, _module in COMMANDS.items():

@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -109,7 +110,7 @@ def _draw(
     if column.name not in sketch:
         return
     # A line across a wrap would be a stroke through values that never occurred.
-    style = {"linestyle": "", "marker": ".", "markeredgewidth": 0} if column.period else {}
+    style: dict[str, Any] = {"linestyle": "", "marker": ".", "markeredgewidth": 0} if column.period else {}
     size = width * (4.5 if sketch.is_sparse else 2.5)
     axes.plot(
         *sketch.points(column.name), color=colour, label=label, linewidth=width, markersize=size, **style

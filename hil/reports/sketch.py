@@ -28,7 +28,7 @@ class Sketch:
     @property
     def is_sparse(self) -> bool:
         """Whether there are few enough points to draw each as a dot of its own."""
-        return "time" in self and np.count_nonzero(~np.isnan(self._low["time"])) <= BUCKETS // 10
+        return "time" in self and int(np.isfinite(self._low["time"]).sum()) <= BUCKETS // 10
 
     def __contains__(self, name: str) -> bool:
         return name in self._low

@@ -41,9 +41,8 @@ def command(
         terminal.say("No satellite was found. Check --rate, --format and --shift, or widen -p search_hz=.")
     absent = _absent(job.parameters.specs().get("prn"), rows)
     if "prn" in job.given:
-        terminal.say(
-            f"PRN {job.parameters.prn} is {'absent' if job.parameters.prn in absent else 'present'}."
-        )
+        prn = job.parameters.values()["prn"]
+        terminal.say(f"PRN {prn} is {'absent' if prn in absent else 'present'}.")
     elif absent:
         terminal.say(f"Absent: PRN {', '.join(map(str, absent))}")
     if json is not None:

@@ -15,7 +15,10 @@ _LOOK_SECONDS = 0.2
 @with_tracker_job
 @with_build_options
 def command(job: "hil.Job", bench_options: dict[str, Any], json: Json = None) -> None:
-    """Keep a virtual board running until Ctrl-C. The first line of output ends with its port."""
+    """Keep a virtual board running until Ctrl-C.
+
+    The first line of output ends with its port.
+    """
     import boards
 
     check_outputs([json], job.input_files())

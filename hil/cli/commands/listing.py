@@ -18,7 +18,7 @@ def command(
     ] = None,
     json: Json = None,
 ) -> None:
-    """Show the trackers with their methods and parameters, and the boards."""
+    """Show the trackers, methods, parameters and boards."""
     check_outputs([json], [Path(tracker)] if tracker else [])
     if tracker is None:
         report = {"trackers": hil.list_trackers(), "boards": hil.list_boards()}

@@ -39,7 +39,7 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Generate, build, run on a board, and check every bit and the accuracy."""
+    """Build and run on a board; check every bit and the accuracy."""
     terminal.make_way_for(output, html, junit, json)
     result = hil.verify(
         job,
