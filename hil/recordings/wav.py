@@ -31,6 +31,21 @@ _COMPONENTS = {
 }
 
 
+class _ForLibsndfile(io.BufferedReader):
+    """soundfile takes a name that ends in .raw for a format, and prints a traceback for a bad seek."""
+
+    name = ""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path))
+
+    def seek(self, offset: int, whence: int = 0, /) -> int:
+        try:
+            return super().seek(offset, whence)
+        except (OSError, ValueError):
+            return super().seek(0, io.SEEK_END)
+
+
 class _SoundFrames(Frames):
     def __init__(self, path: Path, name: str, length: int, channels: int, encoding: Encoding | None) -> None:
         self._path, self._name, self.length, self.channels = path, name, length, channels
@@ -39,7 +54,7 @@ class _SoundFrames(Frames):
     def read(self, start: int, stop: int) -> np.ndarray:
         damaged = f"{self._name} is truncated or damaged before sample {stop}. End earlier with --stop."
         try:
-            with open(self._path, "rb") as file:
+            with _ForLibsndfile(self._path) as file:
                 frames, _ = soundfile.read(file, start=start, stop=stop, always_2d=True)
         except (OSError, soundfile.SoundFileError) as error:
             raise SignalError(damaged) from error
@@ -50,7 +65,7 @@ class _SoundFrames(Frames):
 
 def read_sound(path: Path, name: str, column: str | int | None, warnings: Warnings) -> Capture:
     """A sound file; two channels will be taken as I and Q."""
-    with open(path, "rb") as file:
+    with _ForLibsndfile(path) as file:
         byte_order = _BYTE_ORDERS.get(file.read(4))
         extents = _data_extents(file, byte_order, name, warnings) if byte_order else []
         try:

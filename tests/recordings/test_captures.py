@@ -99,6 +99,24 @@ def test_extra_chunks_and_unsigned_samples(tmp_path):
     assert_holds(path, np.array([0.5 - 0.5j]), 8000)
 
 
+def test_a_wav_is_known_by_its_first_bytes(tmp_path):
+    (path := tmp_path / "a.raw").write_bytes(riff(16, chunk(b"data", PCM)))
+    assert_holds(path, IQ, 8000)
+
+
+@pytest.mark.filterwarnings("error")
+def test_damaged_headers_give_a_result_or_a_message(tmp_path):
+    soundfile.write(path := tmp_path / "a.wav", PAIRS, 8000, "FLOAT", format="RF64")
+    whole, refused = path.read_bytes(), 0
+    for position in range(100):
+        path.write_bytes(whole[:position] + b"\xf0" + whole[position + 1 :])
+        try:
+            assert np.isfinite(opened(path)[0]).all()
+        except SignalError:
+            refused += 1
+    assert 0 < refused < 100
+
+
 def test_many_data_chunks(tmp_path):
     pieces = [chunk(b"kiwi", bytes(10)) + chunk(b"data", PCM[at : at + 400]) for at in (0, 400, 800)]
     (path := tmp_path / "a.wav").write_bytes(riff(16, *pieces))
