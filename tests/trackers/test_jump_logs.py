@@ -39,6 +39,18 @@ def test_millihertz_steps_on_ten_megahertz_are_resolved(tmp_path):
     assert rows["estimate"][499::500] - level[499::500] == pytest.approx(0, abs=2e-5)
 
 
+@pytest.mark.parametrize("noise", [0.15, 0.2, 0.25, 0.3, 0.5])
+def test_a_counter_s_flickering_last_digit_raises_no_alarm(tmp_path, noise):
+    counts = np.round(noise * np.random.default_rng(5).standard_normal(1000)) + 5 * (np.arange(1000) >= 500)
+    assert list(np.flatnonzero(tracked(tmp_path, 1e7 + 1e-3 * counts)["alarm"])) == [500]
+
+
+def test_a_jump_far_above_the_noise_raises_one_alarm(tmp_path):
+    rows = tracked(tmp_path, np.random.default_rng(5).standard_normal(600) + 1e4 * (np.arange(600) >= 300))
+    assert list(np.flatnonzero(rows["alarm"])) == [300]
+    assert rows["estimate"][320] == pytest.approx(1e4, abs=1)
+
+
 def test_a_spike_is_no_jump_unless_spikes_are_kept(tmp_path):
     values = np.random.default_rng(6).standard_normal(600)
     values[200] += 400
@@ -59,8 +71,8 @@ def test_logs_without_noise_are_followed(tmp_path, values):
 
 def test_each_estimate_can_be_overridden():
     values = 100 + np.random.default_rng(7).standard_normal(500)
-    estimates = prepared(values, offset=99, noise=2, wander=0.5).estimates
-    assert estimates == pytest.approx({"gain": 0.5, "offset": 99, "noise": 2, "wander": 0.5})
+    estimates = prepared(values, offset=99, noise=2, wander=0.5, boost=3).estimates
+    assert estimates == pytest.approx({"gain": 0.5, "offset": 99, "noise": 2, "wander": 0.5, "boost": 3})
     as_it_is = prepared(values, gain=1.0)
     assert (as_it_is.estimates, as_it_is.parameters) == ({}, TWINS["pulse"].defaults)
     with pytest.raises(ParameterError, match="Give only one"):

@@ -10,15 +10,18 @@ _REACH = 2  # a median over this many samples on each side removes a pair of bad
 _FEWEST_ROWS = 8  # that a noise level can be told from
 
 
-def robust_rms(values: np.ndarray) -> float:
-    """The rms of `values` without their outliers, unless nothing else differs from zero."""
+def robust_rms(values: np.ndarray, least: float = 0.0) -> float:
+    """The rms of `values` without their outliers, unless nothing else differs from zero.
+
+    `least` is a known part of the noise, which keeps values of its size from counting as outliers.
+    """
     sizes = np.abs(values)
     if not np.any(sizes):
         return 0.0
-    typical = np.median(sizes) / _MEDIAN_OF_ABSOLUTE_NORMAL
+    typical = max(np.median(sizes) / _MEDIAN_OF_ABSOLUTE_NORMAL, least)
     # The median alone would be coarse on a counter's log, whose readings differ by few counts.
     kept = sizes[sizes <= 4 * typical] if typical > 0 else sizes
-    largest = kept.max()
+    largest = kept.max() or 1.0
     return float(largest * np.sqrt(np.mean((kept / largest) ** 2)))
 
 

@@ -21,6 +21,7 @@ from reference.trackers.jump.model import (
 # for an alarm is still followed within a few hundred samples.
 _DRIFTS = np.geomspace(1e-4, 10, 21)
 _STARTING_SAMPLES = 9
+_FLICKERING = 0.04  # share of the readings that differ from the one before
 _VARIANCES = ("noise_variance", "process_noise", "boost", "boost_step")
 _IN_FILE_UNITS = {"noise_variance": "noise", "process_noise": "wander"}
 
@@ -44,12 +45,15 @@ def prepare(
     offset = parameters.offset
     if "offset" not in given:
         offset = _starting_level(cleaned.read(0, min(_STARTING_SAMPLES, cleaned.length)))
-    excursion, spikes = _survey(merged, cleaned, offset)
+    excursion, largest_step, spikes = _survey(merged, cleaned, offset)
     noise, drift = _noise_and_drift(excerpts(cleaned))
     # A log with next to no noise gets the least that the formats can tell apart over its range.
     noise = max(parameters.noise or noise, excursion / LARGEST_LEVEL * math.sqrt(SMALLEST_NOISE_VARIANCE))
     noise = noise or abs(offset) * 1e-12 or 1.0
     gain = 1 / max(noise, excursion / LARGEST_LEVEL)
+    if isinstance(parameters, PulseParameters) and "boost" not in given:
+        # The paper's rule: a pulse as high as the jump, which leaves one standard deviation of it behind.
+        parameters = parameters.updated({"boost": min(max(parameters.boost, largest_step / noise), 1e6)})
     parameters = _rescaled(parameters, given, gain, noise, drift)
 
     warnings = _unit_warnings(parameters, given, (noise * gain) ** 2)
@@ -70,6 +74,8 @@ def prepare(
         "noise": math.sqrt(parameters.noise_variance) / gain,
         "wander": math.sqrt(parameters.process_noise) / gain,
     }
+    if isinstance(parameters, PulseParameters):
+        estimates["boost"] = parameters.boost
     locate = None if last_rows is None else lambda indices, _rows: last_rows[indices].astype(float)
     scaled = ScaledSignal(cleaned, gain, offset)
     return Prepared(scaled, parameters, gain, offset, estimates, tuple(warnings), locate)
@@ -85,13 +91,14 @@ def _starting_level(samples: np.ndarray) -> float:
     return float(np.median(samples[:_STARTING_SAMPLES]))
 
 
-def _survey(log: Signal, cleaned: Signal, offset: float) -> tuple[float, int]:
-    """The cleaned log's largest distance from `offset`, and how many of its samples were replaced."""
-    excursion, replaced = 0.0, 0
+def _survey(log: Signal, cleaned: Signal, offset: float) -> tuple[float, float, int]:
+    """The cleaned log's largest distance from `offset` and largest step, and its replaced samples' count."""
+    excursion, step, replaced, last = 0.0, 0.0, 0, offset
     for before, after in zip(log.chunks(CHUNK_SAMPLES), cleaned.chunks(CHUNK_SAMPLES), strict=True):
         excursion = max(excursion, float(np.max(np.abs(after - offset))))
+        step, last = max(step, float(np.max(np.abs(np.diff(after, prepend=last))))), after[-1]
         replaced += int(np.count_nonzero(before != after))
-    return excursion, replaced
+    return excursion, step, replaced
 
 
 def _noise_and_drift(pieces: list[np.ndarray]) -> tuple[float, float]:
@@ -100,15 +107,25 @@ def _noise_and_drift(pieces: list[np.ndarray]) -> tuple[float, float]:
     That filter takes real jumps in its stride, so they are not mistaken for wander, as they would be
     by an Allan variance.
     """
-    scale = robust_rms(np.concatenate([np.diff(piece) for piece in pieces])) / math.sqrt(2)
+    changes = np.concatenate([np.diff(piece) for piece in pieces])
+    scale = robust_rms(changes) / math.sqrt(2)
     if scale == 0:
         return 0.0, float(_DRIFTS[0])
     pieces = [(piece - _starting_level(piece)) / scale for piece in pieces]
     losses = [np.mean(np.minimum(_innovations(pieces, drift) ** 2, 25)) for drift in _DRIFTS]
     drift = float(_DRIFTS[np.argmin(losses)])
-    spread = robust_rms(_innovations(pieces, drift)) * math.sqrt(1 - kalman.steady_gain(drift, 1))
+    rounding = _rounding_noise(changes)
+    spread = robust_rms(_innovations(pieces, drift), rounding / scale) * math.sqrt(
+        1 - kalman.steady_gain(drift, 1)
+    )
     # Without noise, innovations die away to nothing after each step and say nothing of the scale.
-    return scale * max(spread, 0.25), drift
+    return max(scale * max(spread, 0.25), rounding), drift
+
+
+def _rounding_noise(changes: np.ndarray) -> float:
+    """That of a counter whose last digit flickers. Where it seldom changes, each change is a jump."""
+    sizes = np.abs(changes[changes != 0])
+    return float(sizes.min() / math.sqrt(12)) if len(sizes) > _FLICKERING * len(changes) else 0.0
 
 
 def _innovations(pieces: list[np.ndarray], drift: float) -> np.ndarray:
