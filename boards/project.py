@@ -53,13 +53,11 @@ def firmware_files(board: Board, library_sources: Iterable[str], baud: int | Non
         keep_trailing_newline=True,
         trim_blocks=True,
     )
-    compilers = standalone_toolchains(board)
     context = {
         "board": board,
         "baud": baud,
         "version": _TARGET_VERSION,
-        "compilers": compilers,
-        "cmake": compilers[0],
+        "compilers": standalone_toolchains(board),
         "library_target": PurePosixPath(library[0]).stem,
         "definitions": definitions(board, baud),
         "library": library,

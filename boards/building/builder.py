@@ -182,6 +182,7 @@ def _run(command: list[str], work: Path) -> tuple[bool, str]:
         **os.environ,
         "ZIG_LOCAL_CACHE_DIR": str(work / "zig-cache"),
     }
+    environment.pop("CC", None)  # zig would take this computer's C library from it, cross compiler or not.
     return programs.run(command, work, _TIMEOUT_SECONDS, environment)
 
 

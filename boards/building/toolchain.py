@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from boards.description import Board
+from boards.description import Board, load, names
 from boards.errors import BoardUsageError
 
 OPTIMISATIONS = ("0", "1", "2", "3", "s")
@@ -40,8 +40,14 @@ class Toolchain:
         return ["cc"] if self.kind == "zig" else []
 
     @property
+    def commands(self) -> list[str]:
+        """Its names on PATH. pip installs zig as python-zig."""
+        return ["zig", "python-zig"] if self.kind == "zig" else [self.kind]
+
+    @property
     def archiver(self) -> str:
-        return "zig ar" if self.kind == "zig" else re.sub(r"(gcc|cc|clang)$", "ar", self.kind)
+        """Of a compiler other than zig, which is its own."""
+        return re.sub(r"(gcc|cc|clang)$", "ar", self.kind)
 
     @property
     def target_flags(self) -> list[str]:
@@ -76,14 +82,16 @@ def choose_toolchain(board: Board, compiler: str | None = None) -> Toolchain:
     if compiler == "gcc":  # On a microcontroller, that means the GCC for it.
         kind = program = next((name for name in kinds if name.endswith("gcc")), "gcc")
     if kind not in kinds:
+        others = [name for name in names() if kind in load(name).core.target_flags]
         raise BoardUsageError(
             f"The compiler {program!r} cannot build for {board.name}. Choose from: {', '.join(kinds)}."
+            + (f" Or give --board {' or '.join(others)}." if others else "")
         )
     return Toolchain(board, kind, program)
 
 
 def standalone_toolchains(board: Board) -> list[Toolchain]:
-    """Those that both compile and link. zig comes last, because pip does not put it on PATH."""
+    """Those that both compile and link. zig comes last: a project's own compiler is likelier GCC."""
     toolchains = [Toolchain(board, kind, kind) for kind in board.core.target_flags]
     return sorted((each for each in toolchains if each.linker is each), key=lambda each: each.kind == "zig")
 

@@ -62,6 +62,7 @@ def test_warning_in_a_hand_edit_is_not_fatal_and_an_error_is_quoted(project):
     ("options", "message"),
     [
         ({"compiler": "avr-gcc"}, "cannot build for microbit. Choose from: zig, arm-none-eabi-gcc, clang"),
+        ({"compiler": "cc"}, "Or give --board host"),
         ({"optimise": "fast"}, "must be one of 0, 1, 2, 3, s"),
         ({"baud": 12345}, "cannot run at 12345 baud. Choose from: 9600"),
     ],

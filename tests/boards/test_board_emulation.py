@@ -140,11 +140,13 @@ def test_missing_emulator_names_its_package(project, monkeypatch):
         boards.start(board, image)
 
 
-@pytest.mark.parametrize("name", ["cortex-m0", "rv32", "nucleo-f446re"])
-def test_function_can_be_called_and_its_stack_lies_within_the_bound(name, project):
-    board = boards.load(name)
+@pytest.mark.parametrize(
+    ("name", "compiler"), [("cortex-m0", "zig"), ("rv32", "clang"), ("nucleo-f446re", "arm-none-eabi-gcc")]
+)
+def test_function_can_be_called_and_its_stack_lies_within_the_bound(name, compiler, installed, project):
+    board = installed(name, compiler)
     frame = "-DON_STEP=volatile char frame[3000]; frame[input] = 1"
-    image = boards.build(project(board), board, flags=[frame])
+    image = boards.build(project(board), board, compiler, flags=[frame])
     machine = Machine(board, image.elf)
     machine.run_to_main()
     assert machine.call("running_sum_step", machine.address_of("state"), 7, 8) == 7 * 8 // 8 + 1000
