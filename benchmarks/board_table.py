@@ -28,7 +28,7 @@ def run(job: hil.Job, board: str) -> str:
             for _ in exactness.compare(attached.link, job.first_trial):
                 pass
     except boards.DoesNotFit as error:
-        return f"{error.needed / 1024:.1f} KB {error.memory}"
+        return f"{error.needed / 1024:.0f} KB {error.memory}"
     except (boards.BoardError, LinkError) as error:
         print(f"{job.name} on {board}: {error}", file=sys.stderr)
         return FAILED
@@ -42,7 +42,7 @@ def main() -> int:
     names = sorted(boards.names(), key=lambda name: bool(boards.load(name).programmers))
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--write", action="store_true", help="replace the table in docs/boards.md")
-    parser.add_argument("--samples", type=int, default=2000, help="at most this many of each scenario")
+    parser.add_argument("--samples", type=int, default=1000, help="at most this many of each scenario")
     parser.add_argument("--boards", nargs="+", default=names)
     parser.add_argument("--methods", nargs="+", default=methods)
     options = parser.parse_args()

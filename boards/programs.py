@@ -40,7 +40,7 @@ def remedy(program: str) -> str:
         return f"Install it with `pip install {_PIP_PACKAGES[program]}`."
     if program in _APT_PACKAGES:
         return f"On Debian or Ubuntu, install it with `sudo apt install {_APT_PACKAGES[program]}`."
-    return "Install it, or give its full path."
+    return "Check the path." if os.path.dirname(program) else "Install it, or give its full path."
 
 
 def require(program: str, purpose: str) -> str:

@@ -19,7 +19,7 @@ from boards.building.toolchain import (
     optimisation_flag,
 )
 from boards.description import Board
-from boards.errors import BoardError, BoardUsageError
+from boards.errors import BoardError, BoardUsageError, DoesNotFit
 from boards.image import Image
 from boards.project import generated_for
 
@@ -73,7 +73,12 @@ def build(
         mark_used(entry)
         return image
     with new_entry(entry) as scratch:
-        facts = recipe.make(scratch)
+        try:
+            facts = recipe.make(scratch)
+        except DoesNotFit as error:
+            if error.memory == "flash" and level != "-Os":
+                error.add_note("`--optimise s` makes the code smaller.")
+            raise
         (scratch / _FACTS).write_text(json.dumps(facts))
     return Image(entry / _ELF, baud=baud, **facts)
 
