@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 import hil
 from hil.cli.app import app
-from hil.reproduction import figures, papers, tables
+from hil.reproduction import figures, papers, running, tables
 from reference.lab import Measured, Table
 
 
@@ -37,6 +37,21 @@ def test_the_command_writes_tables_figures_and_a_page_that_shows_them(tmp_path):
     for plot in report["plots"]:
         assert f"({plot['name']}.png)" in page
         assert (folder / f"{plot['name']}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_hop_experiments_fill_their_tables(monkeypatch):
+    # Float stands in for both engines: compiling the kernels at twenty sizes would take most of a minute.
+    start = running.start_filter
+    monkeypatch.setattr(running, "start_filter", lambda name, engine, *rest: start(name, "float", *rest))
+    result = hil.reproduce("hop", trials=2, workers=1)
+    found = {table.name: table for table in result.tables}
+    assert all(len(row) == len(table.header) for table in result.tables for row in table.rows)
+    errors = {tuple(row[:2]): row[2].value for row in found["particles"].rows}
+    assert found["claim"].rows[2][3].value == pytest.approx(
+        errors["outer (V)", 1000] - errors["prior (P)", 5000]
+    )
+    assert {row[-1].value for row in found["noise"].rows} == {0}
+    assert [len(plot.curves) for plot in result.plots] == [9, 6]
 
 
 def test_figures_depend_on_the_seed_and_not_on_the_workers():
