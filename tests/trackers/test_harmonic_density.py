@@ -7,9 +7,10 @@ import pytest
 from kernels.harness import Nothing, design_of, record
 from scipy import stats
 
-from fixedpoint import Angle, Array, Fixed, Random, Record, kernel, seed_random
-from fixedpoint.maths.bessel import ORDERS, Argument
+from fixedpoint import Angle, Fixed, Random, Record, kernel, seed_random
+from fixedpoint.maths.bessel import Argument
 from fixedpoint.trackers.harmonic import density as fixed
+from fixedpoint.trackers.harmonic import mass
 from reference.trackers.harmonic import density
 
 # (concentration, offset, prior deviation): early and late, two lobes, low SNR, and 20 dB up.
@@ -42,11 +43,11 @@ def test_the_float_series_matches_quadrature():
     for z, offset, deviation in itertools.product(
         (0.1, 1.8, 18, 200, 2000), (0, 0.1, -0.7, 3), (0.01, 0.1, 1)
     ):
-        mass = quadrature(z, offset, deviation)[1][-1]
+        integral = quadrature(z, offset, deviation)[1][-1]
         logarithm = density.log_mass(z, offset, deviation**2)
-        if mass > 1e-6:
+        if integral > 1e-6:
             compared += 1
-            assert np.exp(logarithm) == pytest.approx(mass, rel=1e-8)
+            assert np.exp(logarithm) == pytest.approx(integral, rel=1e-8)
         else:
             assert -np.inf < logarithm < np.log(2e-6)
     assert compared > 40
@@ -77,13 +78,14 @@ def test_the_papers_rejection_in_three_dimensions_draws_the_same():
 @pytest.fixture(scope="module")
 def fixed_density():
     """From rows of (concentration, offset, deviation) to the log mass and a drawn step."""
+    Share = Fixed(16, 14)
     Case = record("Case", z=Argument, offset=Angle, radians=fixed.Radians, turns=fixed.Turns)
     Result = record("Result", log_mass=Fixed(32, 10), step=fixed.Deviations)
 
     class State(Record):
         random: Random
-        damping: Array[fixed.Damping, ORDERS]
-        cells: Array[fixed.Height, fixed.CELLS]
+        series: mass.Series
+        grid: fixed.Grid
 
     @kernel
     def init(state: State, params: Nothing):
@@ -92,10 +94,13 @@ def fixed_density():
     @kernel
     def step(state: State, params: Nothing, case: Case) -> Result:
         prior = fixed.Prior(case.radians, case.turns)
-        shape = fixed.shape_of(case.z, prior)
-        fixed.fill_damping(state.damping, prior)
-        mass = fixed.log_mass(shape, case.offset, state.damping)
-        return Result(mass, fixed.draw(shape, case.offset, prior, state.cells, state.random))
+        # The particle is one of a cloud whose concentrations are spread by a fifth.
+        least, greatest = Argument(case.z * Share(0.875)), Argument(case.z * Share(1.075))
+        inverse_span = mass.prepare(state.series, least, greatest, prior)
+        shape = fixed.shape_of(greatest, prior)
+        fixed.lay_out(state.grid, shape, prior)
+        drawn = fixed.draw(state.grid, shape, prior, case.z, case.offset, state.random)
+        return Result(mass.log_mass(state.series, inverse_span, case.z, case.offset), drawn)
 
     design = design_of(step, init)
 

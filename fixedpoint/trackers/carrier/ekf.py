@@ -17,6 +17,7 @@ from fixedpoint.trackers.tones.covariance import (
     Change,
     Innovation,
     Lever,
+    Tone,
     Variance,
     add_noise,
     covariance_type,
@@ -27,7 +28,7 @@ from fixedpoint.trackers.tones.covariance import (
     shrink,
     split,
 )
-from fixedpoint.trackers.tones.particles import Mean, decayed, faded
+from fixedpoint.trackers.tones.particles import decayed, faded
 from fixedpoint.trackers.tones.samples import LOST, Sample, agreement_of, fine_phasor, modulus_of, turned_back
 from reference.trackers.carrier.model import CarrierParameters, model_of
 
@@ -46,12 +47,12 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
         phase: Angle  # of the oscillator
         frequency: Angle
         rate: Rate
-        amplitude: Complex[Mean]  # against the oscillator
+        amplitude: Complex[Tone]  # against the oscillator
         covariance: covariance_type(states)
 
     @kernel
-    def restart(ekf: Filter, params, amplitude: Complex[Mean]):
-        ekf.phase, ekf.frequency, ekf.rate, ekf.amplitude = 0, 0, 0, amplitude
+    def restart(ekf: Filter, params, amplitude):
+        ekf.phase, ekf.frequency, ekf.rate, ekf.amplitude = 0, 0, 0, Complex[Tone](amplitude)
         set_diagonal(ekf.covariance, params.start_variances)
 
     @kernel
@@ -66,7 +67,7 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
             shear(covariance, FREQUENCY, RATE, Lever(1), 0)
         add_noise(covariance, FREQUENCY, params.step_variances[FREQUENCY])
         ekf.phase = Angle(ekf.phase + centre + ekf.frequency)
-        ekf.amplitude = faded(ekf.amplitude, params.leaks.amplitude)
+        ekf.amplitude = faded(ekf.amplitude, params.leaks.amplitude, Tone)
         lever = Complex[Lever](ekf.amplitude * TAU)
         for part, push in ((REAL, Lever(-lever.imag)), (IMAG, lever.real)):
             shrink(covariance, part, params.leaks.amplitude)
@@ -83,7 +84,7 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
             changes = Array[Change, states]()
             innovation = Complex[Innovation](turned - ekf.amplitude)
             unexplained = observe_tone(ekf.covariance, innovation, params.noise_variance, changes) > LOST
-            ekf.amplitude = Complex[Mean](ekf.amplitude + Complex[Innovation](changes[REAL], changes[IMAG]))
+            ekf.amplitude = Complex[Tone](ekf.amplitude + Complex[Innovation](changes[REAL], changes[IMAG]))
             ekf.frequency = Angle(ekf.frequency + changes[FREQUENCY])
             if has_rate:
                 ekf.rate = Rate(ekf.rate + changes[RATE])

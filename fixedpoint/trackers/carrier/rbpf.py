@@ -32,7 +32,6 @@ from fixedpoint.trackers.tones.particles import (
     Step,
     absorb,
     average,
-    coarse_phasor,
     decayed,
     faded,
     fine_exp,
@@ -44,7 +43,16 @@ from fixedpoint.trackers.tones.particles import (
     normals,
     step_coefficients,
 )
-from fixedpoint.trackers.tones.samples import LOST, Modulus, Sample, agreement_of, limited, root, turned_back
+from fixedpoint.trackers.tones.samples import (
+    LOST,
+    Modulus,
+    Sample,
+    agreement_of,
+    coarse_phasor,
+    limited,
+    root,
+    turned_back,
+)
 from reference.trackers.carrier.model import ParticleParameters, model_of
 
 Share = Fixed(18, 17)

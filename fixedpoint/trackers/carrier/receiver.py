@@ -10,7 +10,6 @@ from fixedpoint.trackers.tones.samples import (
     Modulus,
     Sample,
     Screen,
-    Unit,
     admit,
     fine_phasor,
     modulus_of,
@@ -83,8 +82,8 @@ def lowest_bin(lock: Lock, search: Search):
 def listen(lock: Lock, search: Search, sample: Complex[Sample]):
     """Add a sample to each bin, turned on to the dwell's last sample, where the filter will take over."""
     remaining = search.dwell - lock.seen
-    probe = Complex[Probe](sample * Complex[Unit](fine_phasor(Angle(lowest_bin(lock, search) * remaining))))
-    onwards = Complex[Unit](fine_phasor(Angle(search.spacing * remaining)))
+    probe = Complex[Probe](sample * fine_phasor(Angle(lowest_bin(lock, search) * remaining)))
+    onwards = fine_phasor(Angle(search.spacing * remaining))
     for index in range(SEARCH_BINS):
         lock.sums[index] = Complex[Sum](lock.sums[index] + probe)
         probe = Complex[Probe](probe * onwards)

@@ -37,14 +37,13 @@ from fixedpoint.trackers.tones.particles import (
     Precision,
     Step,
     coarse_exp,
-    coarse_phasor,
     decayed,
     jump,
     log_likelihood,
     normals,
     step_coefficients,
 )
-from fixedpoint.trackers.tones.samples import LOST, Sample, turned_back
+from fixedpoint.trackers.tones.samples import LOST, Sample, coarse_phasor, turned_back
 from reference.trackers.harmonic.model import kernel_bandwidth, model_of
 
 Amplitude = Fixed(16, 12, unit="input")

@@ -20,8 +20,8 @@ from fixedpoint import (
     seed_random,
 )
 from fixedpoint.trackers.harmonic.common import Progress, Start, begin, start_coefficients
-from fixedpoint.trackers.tones.particles import LogWeight, Spread, average, lattice, normals
-from fixedpoint.trackers.tones.samples import Sample
+from fixedpoint.trackers.tones.particles import LogWeight, RoughMean, Spread, average, lattice, normals
+from fixedpoint.trackers.tones.samples import limited
 from reference.trackers.harmonic.model import HarmonicParameters, model_of
 
 Deviation = Fixed(16, 15, signed=False, high=1, unit="input")
@@ -96,10 +96,10 @@ def find_mean(mean, particles, weights, total, chirp):
         frequency += weight * particle.frequency
         if chirp:
             rate += weight * particle.rate
-        amplitude += weight * Complex[Sample](particle.amplitude)
+        amplitude += weight * Complex[RoughMean](particle.amplitude)
     inverse = reciprocal(total)
     mean.frequency = Angle(average(frequency, inverse))
     if chirp:
         mean.rate = Angle(average(rate, inverse))
-    real, imag = average(ldexp(amplitude.real, -4), inverse), average(ldexp(amplitude.imag, -4), inverse)
-    mean.amplitude = Complex[Sample](ldexp(real, 4), ldexp(imag, 4))
+    real, imag = average(ldexp(amplitude.real, -5), inverse), average(ldexp(amplitude.imag, -5), inverse)
+    mean.amplitude = limited(ldexp(Complex(real, imag), 5))

@@ -1,4 +1,4 @@
-"""The optimal importance density of a particle's phase step: its mass, and a draw from it in fixed time.
+"""The optimal importance density of a particle's phase step, and a draw from it in fixed time.
 
 In units of its prior deviation s, the step u has the density `exp(-u^2 / 2 + z (cos(offset - s u) - 1))`.
 `offset` is the angle from the particle's prediction to the sample, and the concentration z is the product of
@@ -7,59 +7,54 @@ their moduli over the variance between them.
 
 import math
 
+import numpy as np
+
 from fixedpoint import (
     Angle,
+    Array,
+    Complex,
+    Constant,
     Fixed,
     Random,
     Record,
-    cos,
-    exp,
+    clamp,
+    floor,
     kernel,
     ldexp,
-    log,
     random_word,
     reciprocal,
     sin,
-    sqrt,
-    uniform,
     unrolled,
 )
-from fixedpoint.maths.bessel import ORDERS, Argument, bessel_ratio, locate
+from fixedpoint.maths.bessel import Argument
 from fixedpoint.trackers.tones.particles import LogWeight
+from fixedpoint.trackers.tones.samples import fine_phasor, root
 
 # Beyond this the prior already covers the circle evenly.
 Radians = Fixed(32, 28, low=0, high=6.5, unit="radians")
 Turns = Fixed(32, 30, unit="turns")
+Signed = Fixed(32, 30)
+Sine = Fixed(32, 30, low=-1, high=1)
+Factor = Fixed(32, 26)
 Pull = Fixed(32, 11, low=0)
 Narrowing = Fixed(32, 30, rounding="floor", low=0, high=1)
-Lean = Fixed(32, 21, low=0, unit="prior deviations a turn")
+Lean = Fixed(32, 21, low=0, high=1000, unit="prior deviations a turn")
 Deviations = Fixed(32, 20, rounding="floor", unit="prior deviations")
-Damping = Fixed(16, 15, signed=False, high=1)
-Decay = Fixed(32, 30, rounding="floor", low=0, high=1)
-Term = Fixed(17, 15, rounding="floor")
-# The recurrences stay far inside these two, so wrapping only spares them the checks.
-Cosine = Fixed(32, 29, rounding="floor", overflow="wrap")
-Height = Fixed(32, 13, rounding="floor", overflow="wrap")
-Series = Fixed(32, 16, rounding="floor")
-Sine = Fixed(32, 30)
-Factor = Fixed(32, 26)
-Bend = Fixed(32, 28)
-CellWeight = Fixed(12, 11, signed=False, rounding="floor", high=1)
-Mass = Fixed(16, 15, signed=False, rounding="floor", high=1)
+Distance = Fixed(32, 24, low=0, high=4, unit="prior deviations")
+Component = Fixed(32, 14, rounding="floor")
+# A height is minus the logarithm of a density.
+Height = Fixed(30, 12, rounding="floor")
+Mass = Fixed(16, 12, signed=False)
+# The masses of all cells come to less than 128, so wrapping only spares their sum the checks.
+Cumulative = Fixed(20, 12, signed=False, rounding="floor", overflow="wrap")
 
 CELLS = 16  # each half a deviation wide
-# Past this concentration, the prior's included, the last order's term still counts. The density is then so
-# narrow that it is Gaussian.
-_MOST_FOR_SERIES = 50
-_SERIES_FLOOR = 2**-9  # the tables' errors leave about a tenth of this where the terms cancel
-
-_root = sqrt.within(1e-4)
-_inverse = reciprocal.within(1e-4)
-_log = log.within(2e-6)
-_exp = exp.within(1e-5)
-cell_exp = exp.within(1e-2)
-_sin = sin.within(1e-6)
-_cos = cos.within(1e-6)
+_LOWEST_HEIGHT, _HEIGHT_BITS, _HEIGHTS = -2, 5, 512
+MASSES = Constant(
+    Mass,
+    np.exp(-_LOWEST_HEIGHT - (np.arange(_HEIGHTS) + 0.5) / 2**_HEIGHT_BITS),
+    doc=f"exp(-height), for heights from {_LOWEST_HEIGHT} in steps of 1 / {2**_HEIGHT_BITS}",
+)
 
 
 class Prior(Record):
@@ -78,104 +73,80 @@ class Shape(Record):
     sharpness: Argument  # z / (1 + z s^2): the precision of the offset, in radians
 
 
+class CellPair(Record):
+    """Two cells, at the same distance x on either side of a Gaussian's mean."""
+
+    distance: Distance
+    parabola: Height  # x^2 / 2
+    sine: Sine  # sin(s x)
+    haversine: Sine  # (1 - cos(s x)) / 2
+
+
+class Grid(Record):
+    """Cells over +-4 deviations. Their widths are those of all particles; only their middle moves."""
+
+    pairs: Array[CellPair, CELLS // 2]
+    cumulative: Array[Cumulative, CELLS]
+
+
 @kernel
 def shape_of(z: Argument, prior: Prior) -> Shape:
     pull = Pull(z * prior.radians)
-    mantissa, exponent = _inverse(1 + pull * prior.radians)
-    kept = Narrowing(min(Sine(ldexp(mantissa, exponent)), 1))
-    sharpness = Argument(z * kept)
+    mantissa, exponent = reciprocal(1 + pull * prior.radians)
+    kept = Narrowing(min(Signed(ldexp(mantissa, exponent)), 1))
     lean = Lean(Lean(pull * kept) * Factor(math.tau))
-    return Shape(z, Narrowing(min(Sine(_root(kept)), 1)), lean, sharpness)
+    return Shape(z, Narrowing(min(Signed(root(kept)), 1)), lean, Argument(z * kept))
 
 
 @kernel
-def fill_damping(damping, prior: Prior):
-    """exp(-order^2 s^2 / 2) for each order from 1, by its ratio from one order to the next."""
-    ratio = Decay(_exp(-ldexp(prior.radians * prior.radians, -1)))
-    ratio_change, value = Decay(ratio * ratio), ratio
-    for index in range(ORDERS):
-        damping[index] = Damping(value)
-        ratio = Decay(ratio * ratio_change)
-        value = Decay(value * ratio)
-
-
-@kernel
-def gaussian_exponent(shape: Shape, turns_squared):
+def gaussian_exponent(sharpness: Argument, turns_squared):
     """Minus the exponent of the offset's Gaussian density."""
-    return LogWeight(shape.sharpness * Factor(turns_squared * Factor(2 * math.pi**2)))
+    return LogWeight(sharpness * Factor(turns_squared * Factor(2 * math.pi**2)))
 
 
 @kernel
-def log_mass(shape: Shape, offset: Angle, damping):
-    """The logarithm of the density's integral, from the paper's series of Bessel functions."""
-    floor = LogWeight(0)
-    if shape.sharpness <= _MOST_FOR_SERIES:
-        point = locate(shape.concentration)
-        first = Cosine(min(max(_cos(offset), -1), 1))
-        cosine, previous, series = first, Cosine(1), Series(0.5)
-        for order in range(1, ORDERS + 1):
-            term = Term(bessel_ratio(point, order)) * damping[order - 1]
-            if 32768 * term < 1:
-                break
-            series += Series(term * cosine)
-            cosine, previous = Cosine(2 * first * cosine - previous), cosine
-        floor = LogWeight(point.log_scaled_i0 + _log(max(2 * series, Series(_SERIES_FLOOR))))
-        if 2 * series > Series(_SERIES_FLOOR):
-            return floor
-    return min(
-        floor,
-        LogWeight(_log(max(shape.narrowing, Narrowing.eps)))
-        - gaussian_exponent(shape, Sine(offset * offset)),
-    )
+def mass_at(height):
+    return MASSES[clamp(floor(ldexp(height - _LOWEST_HEIGHT, _HEIGHT_BITS)), 0, _HEIGHTS - 1)]
 
 
 @kernel
-def choose_lobe(shape: Shape, offset: Angle, random: Random):
+def lay_out(grid: Grid, shape: Shape, prior: Prior):
+    for index, pair in enumerate(grid.pairs):
+        pair.distance = Distance(ldexp((2 * index + 1) * shape.narrowing, -2))
+        pair.parabola = Height(ldexp(pair.distance * pair.distance, -1))
+        angle = pair.distance * prior.turns
+        half_sine = Signed(sin(Angle(ldexp(angle, -1))))
+        pair.sine, pair.haversine = Sine(clamp(sin(Angle(angle)), -1, 1)), Sine(min(half_sine * half_sine, 1))
+
+
+@kernel
+def choose_lobe(shape: Shape, offset: Angle, chance):
     """The offset, or by their odds the same angle reached the other way round."""
-    odds = Mass(cell_exp(-gaussian_exponent(shape, 1 - 2 * abs(Sine(offset)))))
-    if Mass(uniform(random)) * (1 + odds) >= odds:
+    odds = mass_at(gaussian_exponent(shape.sharpness, 1 - 2 * abs(Signed(offset))))
+    if chance * (1 + odds) >= odds:
         return Turns(offset)
     return Turns(offset + 1 if offset < 0 else offset - 1)
 
 
 @kernel
-def draw(shape: Shape, offset: Angle, prior: Prior, cells, random: Random):
-    """Invert the distribution on cells that cover the Gaussian's +-4 deviations. `cells` is scratch."""
-    lobe = choose_lobe(shape, offset, random)
-    width = Deviations(ldexp(shape.narrowing, -1))
-    first = Deviations(shape.lean * lobe - ldexp((CELLS - 1) * width, -1))
-
-    # From cell to cell, z (1 - cos) obeys the recurrence of a sinusoid and u^2 / 2 that of a parabola.
-    z, miss, half = (
-        shape.concentration,
-        Angle(lobe - first * prior.turns),
-        Angle(ldexp(width * prior.turns, -1)),
-    )
-    sine, step_sine = Sine(_sin(Angle(ldexp(miss, -1)))), Sine(_sin(half))
-    misfit = Height(2 * z * Sine(sine * sine))
-    misfit_step = Height(-2 * z * Sine(step_sine * _sin(Angle(miss - half))))
-    bend = Bend(4 * (step_sine * step_sine))
-    parabola, parabola_step, parabola_bend = (
-        Height(0),
-        Height(width * (first + ldexp(width, -1))),
-        Height(width * width),
-    )
-    least = misfit
-    for index in range(CELLS):
-        height = Height(misfit + parabola)
-        cells[index] = height
-        least = min(least, height)
-        misfit, parabola = Height(misfit + misfit_step), Height(parabola + parabola_step)
-        misfit_step = Height(misfit_step + Height(bend * Height(z - misfit)))
-        parabola_step = Height(parabola_step + parabola_bend)
-
-    total = 0
-    for index in range(CELLS):
-        total += CellWeight(cell_exp(min(Height(least - cells[index]), 0)))
-        cells[index] = total
+def draw(grid: Grid, shape: Shape, prior: Prior, z: Argument, offset: Angle, random: Random):
+    """Invert the distribution on the grid. `shape` places the cells, and the particle's own z fills them."""
     word = random_word(random)
-    point, cell = ldexp(word >> 16, -16) * total, 0
+    lobe = choose_lobe(shape, offset, ldexp(word & 0x3FF, -10) + Mass(2**-11))
+    middle = Deviations(shape.lean * lobe)
+    miss = Complex[Component](z * fine_phasor(Angle(lobe - middle * prior.turns)))
+    total = Cumulative(0)
+    for index in unrolled(range(CELLS // 2)):
+        # The height over that of the middle, split into what the two sides share and what they mirror.
+        pair = grid.pairs[index]
+        even = pair.parabola + 2 * Height(miss.real * pair.haversine)
+        odd = Height(middle * pair.distance) - Height(miss.imag * pair.sine)
+        grid.cumulative[2 * index] = total = Cumulative(total + mass_at(even + odd))
+        grid.cumulative[2 * index + 1] = total = Cumulative(total + mass_at(even - odd))
+    point, cell = Cumulative(ldexp(word >> 20, -12) * total), 0
     for stride in unrolled((CELLS // 2, CELLS // 4, CELLS // 8, CELLS // 16)):
-        if cells[cell + stride - 1] <= point:
+        if grid.cumulative[cell + stride - 1] <= point:
             cell += stride
-    return Deviations(first + width * (cell + ldexp((word & 0xFFFF) - 0x8000, -16)))
+    within = Distance(ldexp((word >> 10) & 0x3FF, -11) * shape.narrowing) - grid.pairs[0].distance
+    distance = Deviations(grid.pairs[cell >> 1].distance + within)
+    return Deviations(middle - distance if cell & 1 else middle + distance)

@@ -30,6 +30,7 @@ from fixedpoint.trackers.tones.covariance import (
     Exponent,
     Innovation,
     Lever,
+    Tone,
     Variance,
     add_noise,
     covariance_type,
@@ -40,7 +41,7 @@ from fixedpoint.trackers.tones.covariance import (
     shrink,
     split,
 )
-from fixedpoint.trackers.tones.particles import Mean, decayed, faded
+from fixedpoint.trackers.tones.particles import decayed, faded
 from fixedpoint.trackers.tones.samples import LOST, Sample, fine_phasor, turned_back
 from reference.trackers.harmonic.model import HarmonicParameters, model_of
 
@@ -50,7 +51,7 @@ Radians = Fixed(32, 24)
 
 
 @kernel
-def couple(covariance, amplitude: Complex[Mean], k, chirp):
+def couple(covariance, amplitude: Complex[Tone], k, chirp):
     """Add to the amplitude state what errors of frequency and rate do to this sample."""
     mantissa, exponent = frexp(k)
     lever = Complex[Lever](amplitude * Stretch(mantissa * TAU))
@@ -74,7 +75,7 @@ def kernels(chirp: bool) -> tuple[Any, Any]:
 
     class State(Record):
         progress: Progress
-        mean: tone_type("Tone", Mean, chirp)
+        mean: tone_type("Belief", Tone, chirp)
         covariance: covariance_type(states)
 
     @kernel
@@ -84,7 +85,7 @@ def kernels(chirp: bool) -> tuple[Any, Any]:
         state.mean.frequency = 0
         if chirp:
             state.mean.rate = 0
-        state.mean.amplitude = params.start.amplitude
+        state.mean.amplitude = Complex[Tone](params.start.amplitude)
         set_diagonal(state.covariance, params.start_variances)
 
     @kernel
@@ -94,7 +95,7 @@ def kernels(chirp: bool) -> tuple[Any, Any]:
         mean.frequency = decayed(mean.frequency, leak)
         if chirp:
             mean.rate = decayed(mean.rate, leak)
-        mean.amplitude = faded(mean.amplitude, leak)
+        mean.amplitude = faded(mean.amplitude, leak, Tone)
         for index in unrolled(range(states)):
             shrink(state.covariance, index, leak)
             add_noise(state.covariance, index, params.step_variances[index])
@@ -109,15 +110,15 @@ def kernels(chirp: bool) -> tuple[Any, Any]:
         )
         couple(state.covariance, predicted, k, chirp)
         misfit = observe_tone(state.covariance, innovation, params.noise_variance, changes)
-        couple(state.covariance, Complex[Mean](-predicted), k, chirp)
+        couple(state.covariance, Complex[Tone](-predicted), k, chirp)
         slope = Slope(changes[FREQUENCY])
         mean.frequency = Angle(mean.frequency + slope)
         if chirp:
             mean.rate = Angle(mean.rate + changes[RATE])
             slope = Slope(slope + k * Slope(changes[RATE]))
         turn = Radians(Radians(k * slope) * TAU)
-        change = Complex[Mean](changes[REAL], changes[IMAG]) - Complex[Mean](predicted * Complex(0, turn))
-        mean.amplitude = Complex[Mean](predicted + change)
+        change = Complex[Tone](changes[REAL], changes[IMAG]) - Complex[Tone](predicted * Complex(0, turn))
+        mean.amplitude = Complex[Tone](predicted + change)
         return misfit
 
     @kernel

@@ -14,10 +14,9 @@ from fixedpoint import (
     ldexp,
     reciprocal,
     resample,
-    sqrt,
     weigh,
 )
-from fixedpoint.maths.bessel import ORDERS, Argument
+from fixedpoint.maths.bessel import Argument
 from fixedpoint.trackers.harmonic.cloud import (
     CloudParams,
     Deviation,
@@ -29,19 +28,17 @@ from fixedpoint.trackers.harmonic.cloud import (
 )
 from fixedpoint.trackers.harmonic.common import estimate_type, phase_of, report, take, tone_type
 from fixedpoint.trackers.harmonic.density import (
-    CELLS,
-    Damping,
     Deviations,
-    Height,
+    Grid,
     Prior,
     Radians,
     Shape,
     Turns,
     draw,
-    fill_damping,
-    log_mass,
+    lay_out,
     shape_of,
 )
+from fixedpoint.trackers.harmonic.mass import Series, log_mass, prepare
 from fixedpoint.trackers.tones.particles import (
     Gain,
     Jump,
@@ -59,7 +56,15 @@ from fixedpoint.trackers.tones.particles import (
     log_likelihood,
     normals,
 )
-from fixedpoint.trackers.tones.samples import LOST, Modulus, Sample, fine_phasor, modulus_of, turned_back
+from fixedpoint.trackers.tones.samples import (
+    LOST,
+    Modulus,
+    Sample,
+    fine_phasor,
+    modulus_of,
+    root,
+    turned_back,
+)
 from reference.trackers.harmonic.model import model_of
 
 Slope = Fixed(32, 33, low=0, high=0.125, unit="radians a sample")
@@ -70,8 +75,6 @@ Slack = Fixed(32, 36, low=0, unit="turns a sample")
 Strength = Fixed(32, 14, rounding="floor", unit="1 / input")
 
 bearing = atan2.within(1e-4)
-_root = sqrt.within(1e-4)
-_inverse = reciprocal.within(1e-6)
 
 
 class Params(CloudParams):
@@ -104,12 +107,12 @@ def share_step(moment: Moment, params: Params, chirp):
     k, slope = moment.k, params.frequency_step
     if chirp:
         from_rate = Slope(min(k * params.rate_step, Slope.max))
-        slope = Slope(min(Wide(_root(slope * slope + from_rate * from_rate)), Slope.max))
-        mantissa, exponent = _inverse(max(slope, Slope.eps))
+        slope = Slope(min(Wide(root(slope * slope + from_rate * from_rate)), Slope.max))
+        mantissa, exponent = reciprocal(max(slope, Slope.eps))
         sine = Ratio(min(Wide(Wide(ldexp(from_rate, exponent)) * mantissa), 1))
         moment.rate_share = Ratio(sine * sine)
         moment.rate_slack = Slack(Slope(sine * params.frequency_step) * Wide(1 / math.tau))
-    mantissa, exponent = _inverse(k)
+    mantissa, exponent = reciprocal(k)
     moment.inverse_k = Ratio(min(Wide(ldexp(mantissa, exponent)), 1))
     radians = Radians(min(k * slope, Radians.max))
     moment.prior = Prior(radians, Turns(radians * Wide(1 / math.tau)))
@@ -158,10 +161,10 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
     class State(cloud_type(Particle, count)):  # type: ignore[misc]
         variance: Relative  # of every particle's amplitude about its mean
         if not gaussian:
-            shapes: Array[Shape, count]  # of each parent's optimal density
+            concentrations: Array[Argument, count]  # of each parent's optimal density
             offsets: Array[Angle, count]
-            damping: Array[Damping, ORDERS]
-            cells: Array[Height, CELLS]
+            series: Series
+            grid: Grid
 
     @kernel
     def init(state: State, params: Params):
@@ -170,10 +173,8 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
         state.variance = params.kalman.start_variance
 
     @kernel
-    def gaussian_step(state: State, params: Params, moment: Moment):
+    def gaussian_step(state: State, params: Params, moment: Moment, shape: Shape):
         """Draw each step from a Gaussian near the optimal density; the weights make up the difference."""
-        # Any proposal is right if the weights match it, so one shape serves all particles.
-        shape = shape_of(concentration(state.progress.screen.level, moment), moment.prior)
         parents, children = next_generation(state)
         for index, child in enumerate(state.generations[children]):
             drift(child, state.generations[parents][state.ancestors[index]], params.start.leak, chirp)
@@ -191,26 +192,34 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
         return total, peak
 
     @kernel
-    def optimal_step(state: State, params: Params, moment: Moment):
+    def optimal_step(state: State, params: Params, moment: Moment, shape: Shape):
         """Resample by the mass of each optimal density, then draw each step from it."""
         parents, children = next_generation(state)
-        fill_damping(state.damping, moment.prior)
+        least, greatest = Argument.max, Argument.min
         for index, parent in enumerate(state.generations[parents]):
             drift(parent, parent, params.start.leak, chirp)
             modulus = modulus_of(parent.amplitude)
-            state.shapes[index] = shape_of(concentration(modulus, moment), moment.prior)
-            state.offsets[index] = offset_of(parent, moment, chirp)
-            radial = log_likelihood(moment.radius - modulus, moment.precision)
-            state.log_weights[index] = LogWeight(
-                radial + log_mass(state.shapes[index], state.offsets[index], state.damping)
-            )
+            z = concentration(modulus, moment)
+            least, greatest = min(least, z), max(greatest, z)
+            state.concentrations[index], state.offsets[index] = z, offset_of(parent, moment, chirp)
+            state.log_weights[index] = log_likelihood(moment.radius - modulus, moment.precision)
+        inverse_span = prepare(state.series, least, greatest, moment.prior)
+        for index in range(count):
+            mass = log_mass(state.series, inverse_span, state.concentrations[index], state.offsets[index])
+            state.log_weights[index] = LogWeight(state.log_weights[index] + mass)
         total, peak = weigh(state.log_weights, state.weights, fine_exp)
         resample(state.weights, total, state.ancestors, state.random)
+        lay_out(state.grid, shape, moment.prior)
         for index, child in enumerate(state.generations[children]):
             ancestor = state.ancestors[index]
             state.generations[children][index] = state.generations[parents][ancestor]
             step = draw(
-                state.shapes[ancestor], state.offsets[ancestor], moment.prior, state.cells, state.random
+                state.grid,
+                shape,
+                moment.prior,
+                state.concentrations[ancestor],
+                state.offsets[ancestor],
+                state.random,
             )
             for_rate, real, imag, _ = normals(state.random) if chirp or draws_amplitude else (0, 0, 0, 0)
             advance(child, moment, step, for_rate, chirp)
@@ -231,12 +240,16 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
         variance, moment.gain, kept = kalman_gain(state.variance, params.kalman, use)
         moment.precision = Precision(params.kalman.precision * kept) if use else 0
         if draws_amplitude:
-            moment.scatter = Deviation(min(params.amplitude_step * Wide(_root(kept)), 1))
+            moment.scatter = Deviation(min(params.amplitude_step * Wide(root(kept)), 1))
         else:
             state.variance = variance
         share_step(moment, params, chirp)
+        # It only aims the draws, which weights or cells then put right, so one shape serves all particles.
+        shape = shape_of(concentration(state.progress.screen.level, moment), moment.prior)
         total, peak = (
-            gaussian_step(state, params, moment) if gaussian else optimal_step(state, params, moment)
+            gaussian_step(state, params, moment, shape)
+            if gaussian
+            else optimal_step(state, params, moment, shape)
         )
         mean = Particle()
         find_mean(mean, state.generations[state.latest], state.weights, total, chirp)

@@ -19,12 +19,11 @@ from fixedpoint import (
     random_word,
     reciprocal,
 )
-from fixedpoint.trackers.tones.samples import Sample, Turned, Unit, limited
+from fixedpoint.trackers.tones.samples import Turned, limited
 from reference.tones import GOLDEN_SHARE
 
 # The share of a value that is lost at each step.
 Leak = Fixed(32, 32, low=0, high=0.101)
-Arc = Fixed(9, signed=False, rounding="floor", overflow="wrap")
 Normal = Fixed(16, 12)
 Jump = Fixed(32, 32, rounding="floor", overflow="wrap", unit="turns")
 Average = Fixed(32, 31, rounding="floor")
@@ -33,8 +32,10 @@ Place = Fixed(32, 31, overflow="wrap")  # across a spread, from -1 to 1
 Precision = Fixed(32, 18, signed=False, high=5001, unit="1 / input^2")
 # One bit is spare, so that the difference of two fits a word.
 LogWeight = Fixed(31, 10, rounding="floor")
-Mean = Fixed(32, 24, rounding="floor", unit="input")
-Gain = Fixed(32, 31, signed=False, rounding="floor", high=1)
+# A Kalman mean never leaves the range of the turned samples, so wrapping only spares it the checks.
+Mean = Fixed(32, 27, rounding="floor", overflow="wrap", unit="input")
+RoughMean = Fixed(17, 12, rounding="floor", unit="input")
+Gain = Fixed(32, 31, rounding="floor", low=0)
 # 1 plus a variance; the start of a strong tone in weak noise is the largest.
 Relative = Fixed(48, 31, low=0, high=32767, unit="noise variances")
 RoughRelative = Fixed(32, 16, unit="noise variances")
@@ -46,9 +47,6 @@ coarse_exp = exp.within(1e-2)
 
 _QUANTILES = ndtri((np.arange(256) + 0.5) / 256)
 NORMALS = Constant(Normal, _QUANTILES / _QUANTILES.std(), doc="Equally likely, with variance 1.")
-CIRCLE = Constant(
-    Complex[Unit], np.exp(2j * np.pi * (np.arange(512) + 0.5) / 512), doc="The middles of 512 equal arcs."
-)
 
 
 class Step(Record):
@@ -84,12 +82,6 @@ def step_coefficients(variance: float, unit: float = 1.0) -> dict[str, float]:
 
 
 @kernel
-def coarse_phasor(angle: Angle):
-    """The point at this angle on the unit circle, within 0.0062, for one lookup."""
-    return CIRCLE[Arc(ldexp(angle, 9))]
-
-
-@kernel
 def normals(random: Random):
     """Four coarse normal draws for the price of one random word."""
     word = random_word(random)
@@ -120,8 +112,8 @@ def decayed(angle: Angle, leak: Leak):
 
 
 @kernel
-def faded(amplitude: Complex[Mean], leak: Leak):
-    return Complex[Mean](amplitude - Complex[Mean](leak * amplitude))
+def faded(amplitude, leak: Leak, Format=Mean):
+    return Complex[Format](amplitude - Complex[Format](leak * amplitude))
 
 
 @kernel
@@ -131,11 +123,11 @@ def kalman_gain(variance: Relative, params: KalmanParams, use):
         variance - Relative(params.variance_leak * RoughRelative(variance)) + params.step_variance
     )
     if not use:
-        return predicted, Gain(0), Gain(1)
+        return predicted, Gain(0), Gain.max
     mantissa, exponent = reciprocal(1 + predicted)
-    kept = Gain(min(Kept(ldexp(mantissa, exponent)), 1))
+    kept = Gain(min(Kept(ldexp(mantissa, exponent)), Gain.max))
     # Each form keeps its digits on its own side of one half.
-    gain = Gain(kept * Gain(predicted)) if predicted < 1 else Gain(1 - kept)
+    gain = Gain(kept * Gain(predicted)) if predicted < 1 else Gain(Gain.max - kept)
     return Relative(gain), gain, kept
 
 
@@ -148,5 +140,5 @@ def log_likelihood(residual, precision: Precision):
 @kernel
 def absorb(amplitude: Complex[Mean], turned: Complex[Turned], gain: Gain):
     """A particle's Kalman update. Returns its new amplitude, and the residual."""
-    residual = limited(turned - Complex[Sample](amplitude))
+    residual = limited(turned - Complex[RoughMean](amplitude))
     return Complex[Mean](amplitude + Complex[Mean](gain * residual)), residual

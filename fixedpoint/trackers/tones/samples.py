@@ -1,18 +1,27 @@
 """Samples: their format, turning them back by a phase, and what is done with an outlier."""
 
-from fixedpoint import Angle, Complex, Fixed, Flag, Record, abs2, clamp, kernel, phasor, sqrt
+import math
+
+import numpy as np
+
+from fixedpoint import Angle, Complex, Constant, Fixed, Flag, Record, abs2, clamp, kernel, ldexp, sqrt
 from reference.tones import LOST_EXPONENT
 
 LOST = round(LOST_EXPONENT)
 
 Sample = Fixed(16, 12, unit="input")
 Unit = Fixed(16, 14)
+Arc = Fixed(9, signed=False, rounding="floor", overflow="wrap")
+WithinArc = Fixed(12, 12, rounding="floor", overflow="wrap")
+SlightAngle = Fixed(16, 20, rounding="floor", unit="radians")
 # Two bits more than a sample, so that no turn can overflow.
 Turned = Fixed(19, 12, unit="input")
 Modulus = Fixed(16, 12, signed=False, unit="input")
 Gate = Fixed(16, 12, signed=False, unit="input")
 
-fine_phasor = phasor.within(5e-5)
+CIRCLE = Constant(
+    Complex[Unit], np.exp(2j * np.pi * (np.arange(512) + 0.5) / 512), doc="The middles of 512 equal arcs."
+)
 root = sqrt.within(1e-4)
 
 
@@ -22,9 +31,23 @@ class Screen(Record):
 
 
 @kernel
+def coarse_phasor(angle: Angle):
+    """The point at this angle on the unit circle, within 0.0062, for one lookup."""
+    return CIRCLE[Arc(ldexp(angle, 9))]
+
+
+@kernel
+def fine_phasor(angle: Angle):
+    """The same within 1.2e-4, by going on along the tangent."""
+    middle = coarse_phasor(angle)
+    onwards = SlightAngle(WithinArc(ldexp(angle, 9) - Unit(0.5)) * SlightAngle(math.tau / 512))
+    return Complex[Unit](middle + Complex[Unit](middle * Complex(0, onwards)))
+
+
+@kernel
 def turned_back(sample, phase: Angle, unit_at):
     """`sample * exp(-j phase)`, with `unit_at` as the table."""
-    return Complex[Turned](sample * Complex[Unit](unit_at(phase)).conjugate())
+    return Complex[Turned](sample * unit_at(phase).conjugate())
 
 
 @kernel

@@ -11,10 +11,16 @@ from reference.particles import select
 from reference.tones import turn
 
 _SERIES_FLOOR = 1e-14  # what float64 leaves of a sum whose terms cancel
+_MOST_FOR_SERIES = 1e5  # only overdriven input goes past this concentration, and the series grows with it
 _QUICK_TRIES = 16
 _MOST_TRIES = 1_000_000  # rejection alone would in effect never accept after an outlier
 _LOBES = 2  # on each side of the nearest
 _CELLS, _CELL_WIDTH = 36, 1 / 3  # the width is in standard deviations
+
+
+@njit(cache=True)
+def _gaussian_log_mass(z: float, offset: float, variance: float) -> float:
+    return float(-(offset * offset * z / (1 + z * variance) + np.log1p(z * variance)) / 2)
 
 
 @njit(cache=True)
@@ -25,6 +31,8 @@ def log_mass(z: float, offset: float, variance: float) -> float:
     """
     if z < 1e-12:
         return 0.0
+    if z > _MOST_FOR_SERIES:
+        return _gaussian_log_mass(z, offset, variance)
     ratio, total, series = 0.0, 0.0, 0.0
     for order in range(int(9 * np.sqrt(z)) + 12, 0, -1):
         ratio = z / (2 * order + z * ratio)  # I[order] / I[order - 1]
@@ -34,7 +42,7 @@ def log_mass(z: float, offset: float, variance: float) -> float:
     mass = (1 + 2 * series) / (1 + 2 * total)
     if mass > _SERIES_FLOOR:
         return float(np.log(mass))
-    return min(np.log(_SERIES_FLOOR), -offset * offset / (2 * (variance + 1 / z)))
+    return min(np.log(_SERIES_FLOOR), _gaussian_log_mass(z, offset, variance))
 
 
 @njit(cache=True)
