@@ -5,8 +5,6 @@ import numpy as np
 from fixedpoint import Record, Tracker, kernel
 from reference import Parameters, Twin
 
-TWIN = Twin("case", Parameters(), (), None, None)
-
 
 class Nothing(Record):
     pass
@@ -16,14 +14,16 @@ def record(name, **fields):
     return type(name, (Record,), {"__annotations__": fields})
 
 
-def design_of(step, init=None, name="case"):
+def design_of(step, name="case", **coefficients):
     State, Params = list(step.annotations.values())[:2]
 
     @kernel
     def start(state: State, params: Params):
         pass
 
-    return Tracker(Twin(name, Parameters(), (), None, None), (init or start, step)).configure()
+    return Tracker(
+        Twin(name, Parameters(), (), None, None), (start, step), lambda _: coefficients
+    ).configure()
 
 
 def unary(function, Input, Output):

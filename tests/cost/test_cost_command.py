@@ -1,0 +1,107 @@
+import json
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import unicorn
+from typer.testing import CliRunner
+
+import boards
+import hil
+from hil.cli.app import app
+from hil.cost import counting
+
+
+def run(*words):
+    return CliRunner().invoke(app, ["cost", *map(str, words)])
+
+
+def test_the_report_and_its_json(tmp_path):
+    result = run("jump", "--rate", "1e5", "--json", tmp_path / "cost.json")
+    report = json.loads((tmp_path / "cost.json").read_text())
+    assert result.exit_code == 0 and "emulated" in result.output and "upper bound" in result.output
+    assert report["instructions_mean"] <= report["instructions_max"] and report["rate_fits"] is True
+    assert sum(report["profile"].values()) == pytest.approx(report["instructions_mean"])
+    assert {"step", "gain_for"} <= report["profile"].keys()
+    assert report["ram_bytes"] >= 60 and report["flash_bytes"] > 500 and report["stack_bytes"] > 0
+    assert "does not fit" in run("jump", "--rate", "1e8").output
+
+
+@pytest.mark.parametrize("board", ["cortex-m0", "cortex-m4", "rv32"])
+def test_blocks_add_up_to_the_instructions_that_the_emulator_steps(board, monkeypatch):
+    job, stepped = hil.Job("jump", samples=120), []
+
+    class Stepping(counting.Machine):
+        def call(self, function, *arguments):
+            ran = []
+            hook = self.cpu.hook_add(unicorn.UC_HOOK_CODE, lambda _cpu, address, *_: ran.append(address))
+            super().call(function, *arguments)
+            self.cpu.hook_del(hook)
+            if function == "bt_app_step":
+                stepped.append(sum(self.function_at(address).name != function for address in ran))
+            self.cpu.ctl_flush_tb()
+
+    cost = hil.measure_cost(job, board)
+    monkeypatch.setattr(counting, "Machine", Stepping)
+    hil.measure_cost(job, board)
+    # The emulator does not report an instruction that an IT block skips, though the core issues it.
+    skipped = cost.instructions_mean - np.mean(stepped)
+    assert 0 <= skipped <= 0.1 * cost.instructions_mean if board == "cortex-m4" else skipped == 0
+    assert np.array_equal(
+        cost.rows["estimate"], job.design.start()(job.first_trial.scenario.samples)["estimate"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "samples", "tolerance"),
+    [
+        ("jump", {}, 300, 1e-3),
+        ("hop:bank", {"bins": 32}, 60, 1e-3),
+        ("harmonic:sir", {"particles": 200}, 40, 2e-2),
+        ("carrier:ekf", {}, 300, 1e-3),
+    ],
+)
+def test_the_float32_baseline_is_the_same_filter(name, parameters, samples, tolerance):
+    job = hil.Job(name, parameters=parameters, samples=samples)
+    floating, column = hil.measure_cost(job, arithmetic="float32"), job.twin.columns[0]
+    fixed = job.design.start()(job.first_trial.scenario.samples)
+    assert np.median(np.abs(column.difference(floating.rows[column.name], fixed[column.name]))) < tolerance
+    assert np.ptp(fixed[column.name]) > tolerance
+
+
+def test_float32_uses_the_fpu_only_where_there_is_one():
+    job = hil.Job("jump", samples=50)
+    with_fpu, without = (hil.measure_cost(job, board, "float32") for board in ("cortex-m4", "cortex-m3"))
+    assert without.instructions_mean > 3 * with_fpu.instructions_mean
+
+
+def test_a_core_that_cannot_be_counted_still_gets_its_sizes(need):
+    need("avr-gcc")
+    cost = hil.measure_cost("jump", "arduino-mega")
+    assert cost.instructions_mean is None and cost.flash_bytes > 500 and cost.ram_bytes >= 50
+
+
+def test_cycles_come_only_from_a_physical_board(monkeypatch):
+    job = hil.Job("jump", samples=40)
+    with hil.emulate(job) as running:
+        assert hil.measure_cost(job, port=running.port).cycles_mean is None
+    assert "no cycles" in job.warnings[-1]
+
+    @contextmanager
+    def attach(self, design, listener):
+        replies = [SimpleNamespace(count=30, cycles=6000), SimpleNamespace(count=10, cycles=4000)]
+        hello = SimpleNamespace(has_cycles=True)
+        yield SimpleNamespace(link=SimpleNamespace(hello=hello, start=len, stream=lambda chunks: replies))
+
+    monkeypatch.setattr(hil.Bench, "attach", attach)
+    cost = hil.measure_cost(job, port="mock")
+    assert (cost.cycles_mean, cost.highest_rate) == (250, boards.load("cortex-m4").clock_hz / 250)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"), [(["--board", "host"], "microcontroller"), (["--arithmetic", "double"], "float32")]
+)
+def test_bad_usage(words, message):
+    result = run("jump", *words)
+    assert result.exit_code == 2 and message in result.output

@@ -1,0 +1,30 @@
+"""The examples in the manual's pages on the language and the C run as they are printed."""
+
+import re
+from pathlib import Path
+
+from kernels.compiled import STRICT, ZIG, agreed, run_checked, write_files
+from kernels.harness import design_of
+from kernels.random_kernels import load
+
+import codegen
+import hil
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def example(page, language):
+    return re.search(rf"(?s)```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8")).group(1)
+
+
+def test_the_kernel_example(tmp_path):
+    design = design_of(load(example("kernel-language.md", "python"))["step"], drift=1.0, noise=1.0)
+    assert agreed(design, [3 << 20], tmp_path)[0] == [[3 << 19]]
+
+
+def test_the_c_example(tmp_path):
+    main = "int main(void) { start(); return filtered(1 << 20) > 0 ? 0 : 1; }\n"
+    files = codegen.library(hil.load_tracker("jump").configure())
+    write_files(tmp_path, files | {"main.c": example("generated-c.md", "c") + main})
+    run_checked([*ZIG, *STRICT, "main.c", "jump_pulse.c", "jump_pulse_defaults.c", "-o", "example"], tmp_path)
+    run_checked([tmp_path / "example"], tmp_path)
