@@ -86,8 +86,7 @@ def _median_of(values: np.ndarray) -> Measured:
     """The rank of a median has a standard deviation of half the root of the count."""
     reach = 0.5 / np.sqrt(len(values))
     below, median, above = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach])
-    # Whole numbers that tie around the median still leave it uncertain by a fraction of a sample.
-    return Measured(float(median), max(float(above - below) / 2, 0.5))
+    return Measured(float(median), float(above - below) / 2)
 
 
 def _settling(lab: Lab) -> Table:
@@ -107,7 +106,7 @@ def _settling(lab: Lab) -> Table:
         "Median sample at which the estimate is within 5 % of a jump of 10 at sample 101",
         ["threshold", "method", "paper", *both, "for good, 5 to 95 %"],
         rows,
-        f"{len(seeds)} trials of {RUN_SAMPLES} samples. The paper's figures are those of one run.",
+        f"{len(seeds)} trials of {RUN_SAMPLES} samples. A median without an error has ties all around it.",
     )
 
 

@@ -27,7 +27,7 @@ def test_the_command_writes_tables_figures_and_a_page_that_shows_them(tmp_path):
     assert pulse["paper"] == "120"
     for engine in ("float", "fixed"):
         assert 101 <= float(pulse[f"first, {engine}"]) <= 105
-        assert float(pulse[f"first, {engine} (standard error)"]) > 0
+        assert 0 < float(rows[0][f"first, {engine} (standard error)"]) < 10
     page = (folder / "results.md").read_text()
     assert "bittrue reproduce jump --seed 0 --trials 20" in page
     report = json.loads((folder / "all.json").read_text())
