@@ -18,7 +18,7 @@ from reference import Column
 
 _KINDS = ("png", "svg", "pdf", "jpg", "jpeg")
 _WIDTH_INCHES, _DOTS_AN_INCH = 10, 110
-_RANGE_DB = 60
+_RANGE_DB = 50
 # Told apart with any colour vision.
 _TRUTH, _FLOAT, _BOARD, _RAW = "#222222", "#56b4e9", "#d55e00", "#b8b8b8"
 
@@ -141,12 +141,18 @@ def _draw_spectrogram(axes: Axes, job: Job) -> None:
     centres, cycles, decibels = spectrogram(trial.source, trial.source_length)
     frequencies = trial.units.frequency(cycles)
     order = np.argsort(frequencies)
-    peak = decibels.max()
+    # Leave out the empty edges of the band, such as the negative half of a real recording.
+    usual = np.median(decibels[order], axis=1)
+    (occupied,) = np.nonzero(
+        (usual > usual.max() - _RANGE_DB) | (decibels[order].max(axis=1) > decibels.max() - _RANGE_DB / 2)
+    )
+    order = order[max(occupied[0] - 2, 0) : occupied[-1] + 3]
+    frequencies, decibels, peak = frequencies[order], decibels[order], decibels.max()
     axes.grid(False)
     axes.pcolormesh(
         trial.units.time(centres),
-        frequencies[order],
-        decibels[order],
+        frequencies,
+        decibels,
         shading="nearest",
         cmap="Greys",
         vmin=min(max(float(np.median(decibels)), peak - _RANGE_DB), peak - 1),

@@ -7,6 +7,7 @@ import pytest
 from commands.command_line import bittrue
 
 import hil
+from hil.board_fixture import BoardUnderTest
 from hil.cli.commands import COMMANDS
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
@@ -24,6 +25,12 @@ def test_the_python_examples_run():
     examples = blocks("python-api.md", "python")
     assert examples
     exec("\n".join(examples), {})
+
+
+def test_the_example_of_the_board_fixture_works():
+    examples = {}
+    exec(*blocks("verification.md", "python"), examples)
+    examples["test_a_step_raises_the_alarm"](BoardUnderTest())
 
 
 def test_the_example_configuration_works():
