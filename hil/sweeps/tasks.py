@@ -10,12 +10,11 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from hil.catalogue import is_file_name, split_name
 from hil.config import Config
 from hil.errors import UsageError
 from hil.job import Job
+from hil.porting.yardsticks import has_truth, run_model
 from hil.trial import Trial
 from reference import Columns
 from reference.lab import Engine
@@ -98,19 +97,10 @@ def _measure(trial: Trial, engines: tuple[Engine, ...]) -> dict[str, float]:
     if "float" in engines:
         rows["float"] = trial.run(trial.start("float"))
     if "fixed" in engines:
-        design, clipped = trial.design, []
-        model = design.model()
-
-        def running(samples: np.ndarray) -> Columns:
-            raw, count = design.quantise(samples)
-            clipped.append(count)
-            return design.decode(model.run(raw))
-
-        rows["fixed"] = trial.run(running)
-        measures["saturations"] = model.saturations + sum(clipped)
-    has_truth = twin.loss is not None or twin.columns[0].name in scenario.truth
+        run = run_model(trial, trial.overrides)
+        rows["fixed"], measures["saturations"] = run.rows, run.saturations
     for engine in engines:
-        measures[engine] = twin.loss_of(rows[engine], scenario, parameters) if has_truth else math.nan
+        measures[engine] = twin.loss_of(rows[engine], scenario, parameters) if has_truth(trial) else math.nan
     if len(rows) == 2:
         measures["difference"] = twin.distance_of(rows["fixed"], rows["float"], parameters)
     return measures
