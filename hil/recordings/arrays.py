@@ -70,6 +70,12 @@ def read_npy(path: Path, name: str, column: str | int | None, warnings: Warnings
     return Capture(described, rows, has_trials=True, channel=column)
 
 
+def read_array(array: np.ndarray, name: str, column: str | int | None, warnings: Warnings) -> Capture:
+    """An array in memory, as if it were in a `.npy` file."""
+    _check_array(name, array.shape, array.dtype)
+    return _from_array(array, f"NumPy, {array.dtype.name}", name, None, column, warnings)
+
+
 def read_npz(path: Path, name: str, column: str | int | None, warnings: Warnings) -> Capture:
     """One array of a `.npz` file."""
     try:

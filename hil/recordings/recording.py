@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.recordings import stages
-from hil.recordings.arrays import LazyList
+from hil.recordings.arrays import LazyList, read_array
 from hil.recordings.checks import CheckedSignal
 from hil.recordings.formats import read_file
 from hil.recordings.options import InputOptions
@@ -74,11 +74,17 @@ def _wrapped(cycles: np.ndarray) -> np.ndarray:
 
 
 def open_recording(
-    path: str | os.PathLike[str], options: InputOptions | None = None, real_input: bool = False
+    path: str | os.PathLike[str] | np.ndarray, options: InputOptions | None = None, real_input: bool = False
 ) -> Recording:
-    """Open a capture or a log. The trials are real if `real_input`, and otherwise complex."""
-    path, options, warnings = Path(path), options or InputOptions(), Warnings()
-    return apply_options(read_file(path, options, warnings), path.name, options, real_input, warnings)
+    """Open a capture, a log or an array. The trials are real if `real_input`, and otherwise complex."""
+    options, warnings = options or InputOptions(), Warnings()
+    if not isinstance(path, np.ndarray):
+        name, source = Path(path).name, read_file(Path(path), options, warnings)
+    elif options.format is None:
+        name, source = "the array", read_array(path, "the array", options.column, warnings)
+    else:
+        raise SignalError("format says how a file is stored. With an array, leave it out.")
+    return apply_options(source, name, options, real_input, warnings)
 
 
 def apply_options(

@@ -197,6 +197,13 @@ def test_npy_holds_a_trial_a_row(tmp_path, order, dtype):
     assert np.array_equal(np.concatenate([trial.read(0, 100) for trial in recording.trials]), IQ)
 
 
+def test_an_array_reads_as_its_npy_would():
+    assert_holds(IQ, IQ[5:], 10, rate=10, start=0.5)
+    assert len(open_recording(IQ.reshape(3, 100)).trials) == 3
+    with pytest.raises(SignalError, match="Sample 1 of the array is NaN"):
+        opened(np.array([0, np.nan, 1j]))
+
+
 def test_npy_that_cannot_be_read(tmp_path):
     path = tmp_path / "a.npy"
     for array, message in (
