@@ -37,11 +37,11 @@ class Build:
         for column in twin.columns:
             if not isinstance(program.output.shapes.get(column.name), Format):
                 raise KernelError(
-                    f"The float twin has a column {column.name}, and {program.output.name} has no such number.",
+                    f"The float twin has a column {column.name}, and {program.output.name} lacks it.",
                     "Name the fields as the columns are named.",
                     step.line,
                 )
-        known = {"format": program.formats, "table": program.tables}
+        known: dict[str, Mapping[str, Any]] = {"format": program.formats, "table": program.tables}
         for kind, names in (("format", overrides.formats), ("table", overrides.tables)):
             for name in sorted(names.keys() - known[kind].keys()):
                 there_are = ", ".join(sorted(known[kind])) or "none"

@@ -96,9 +96,9 @@ def call_kernel(frame: Frame, kernel: Kernel, arguments: list[Value], named: dic
         else:
             parameters[name] = _parameter(value, name, passed)
     function, returned = frame.specialise(kernel, parameters)
-    if (error := function.failure) is not None:
-        in_library = error.line is not None and is_library(error.line)
-        frame.emit(Fail, KernelError(error.rule, error.remedy, frame.line) if in_library else error)
+    if (failure := function.failure) is not None:
+        in_library = failure.line is not None and is_library(failure.line)
+        frame.emit(Fail, KernelError(failure.rule, failure.remedy, frame.line) if in_library else failure)
     if isinstance(returned, Place):
         returned = places.local(frame, returned.shape, describe(returned.shape).partition("[")[0].lower())
         passed.append(returned)

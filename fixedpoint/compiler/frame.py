@@ -116,7 +116,7 @@ class Frame:
     def observe(self, site: Site, value: Expr, source: Expr | None = None) -> None:
         """Record `value` when probing. It has underflowed if it is 0 and `source` is not."""
         if self.is_probed:
-            lost = build.ZERO
+            lost: Expr = build.ZERO
             if source is not None:
                 lost = build.select(build.truth(source), build.logical_not(value), build.ZERO)
             self.emit(Observe, site, value, lost)

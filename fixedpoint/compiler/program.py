@@ -4,9 +4,9 @@ from fixedpoint.compiler import places
 from fixedpoint.compiler.calls import any_value, declared_shape
 from fixedpoint.compiler.frame import Unit
 from fixedpoint.compiler.functions import FunctionCompiler
-from fixedpoint.compiler.values import NONE
+from fixedpoint.compiler.values import NONE, Value
 from fixedpoint.ir import walk
-from fixedpoint.ir.nodes import Place, Program
+from fixedpoint.ir.nodes import Function, Place, Program
 from fixedpoint.language.formats import Format
 from fixedpoint.language.kernels import Kernel
 from fixedpoint.language.shapes import Shape, Struct, is_kind, leaf_count
@@ -44,7 +44,7 @@ def compile_program(init: Kernel, step: Kernel, probing: bool = False, floating:
             "A sample is a number, a complex value or a record.", "Wrap it in a Record.", step.line
         )
     unit = Unit(probing, floating)
-    compiled = []
+    compiled: list[tuple[Function, Value]] = []
     for kernel, shapes in ((init, init_shapes), (step, step_shapes)):
         compiler = FunctionCompiler(unit, kernel, is_entry=True)
         arguments = {name: any_value(shape, name, k > 0) for k, (name, shape) in enumerate(shapes.items())}

@@ -1,7 +1,7 @@
 """What a Python expression stands for while a kernel is compiled."""
 
 import numbers
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,7 +59,7 @@ class Static:
 
     value: Any
 
-    def _identity(self) -> Hashable:
+    def _identity(self) -> object:
         return (type(self.value), self.value) if isinstance(self.value, str | float) else id(self.value)
 
     def __eq__(self, other: object) -> bool:

@@ -28,13 +28,13 @@ Node = Expr | Place | Stmt
 
 
 @cache
-def _field_names(kind: type) -> tuple[str, ...]:
+def _field_names(kind: Any) -> tuple[str, ...]:
     return tuple(field.name for field in fields(kind) if field.name not in ("frac", "lo", "hi", "line"))
 
 
 def operands(node: Node) -> Iterator[Expr | Place]:
     """The expressions and places directly inside `node`; for a statement, not those of its blocks."""
-    for name in _field_names(type(node)):
+    for name in _field_names(node.__class__):
         held = getattr(node, name)
         for item in held if isinstance(held, tuple) else (held,):
             if isinstance(item, Expr | Place):
@@ -54,7 +54,7 @@ def tree(value: Expr) -> list[Expr | Place]:
 def rewrite(node: Any, change: Callable[[Expr], Expr]) -> Any:
     """`node` with `change` applied to each expression, inner ones first. A statement changes in place."""
     changed = {}
-    for name in _field_names(type(node)):
+    for name in _field_names(node.__class__):
         held = getattr(node, name)
         if isinstance(held, Expr | Place):
             changed[name] = rewrite(held, change)

@@ -192,8 +192,9 @@ class Fixed:
         changed = active_overrides().formats
         words = changed.get(self._name, self._words) if changed and self._tunable else self._words
         if words not in self._formats:
+            (bits, frac), (signed, rounding, overflow), (lo, hi) = words, self._rules, self._range(*words)
             self._formats[words] = Format(
-                *words, *self._rules, *self._range(*words), self._name, self._unit, self._tunable
+                bits, frac, signed, rounding, overflow, lo, hi, self._name, self._unit, self._tunable
             )
         return self._formats[words]
 

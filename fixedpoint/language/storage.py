@@ -91,12 +91,8 @@ def raws_of(shape: Shape, value: Any) -> list[int]:
 
 def _part(value: Any, path: Path) -> Any:
     for key in path:
-        value = value[key] if isinstance(key, int | str) and _is_indexed(value, key) else getattr(value, key)
+        value = value[key] if isinstance(key, int) or isinstance(value, Mapping) else getattr(value, key)
     return value
-
-
-def _is_indexed(value: Any, key: str | int) -> bool:
-    return isinstance(key, int) or isinstance(value, Mapping)
 
 
 def quantised(shape: Shape, value: Any, name: str) -> Iterator[tuple[Path, Format, Any, int]]:

@@ -39,16 +39,19 @@ def resample(weights: Any, total: Any, ancestors: Any, random: Random) -> None:
     last, count = len(weights) - 1, len(ancestors)
     Balance = Credit if max(last, count) < MOST_NARROW else WideCredit
     # The running sum of the weights less the next pointer, both times the count, so that nothing is divided.
-    credit = Balance(_share(weights[0], count) - Balance(uniform(random) * total))
-    source = 0
-    for slot in range(count):
-        for _ in range(last):
-            if credit > 0 or source >= last:
+    credit = Balance(-Balance(uniform(random) * total))
+    filled = 0
+    for source, weight in enumerate(weights):
+        credit = Balance(credit + _share(weight, count))
+        for slot in range(filled, count):
+            if credit <= 0:
                 break
-            source += 1
-            credit = Balance(credit + _share(weights[source], count))
-        ancestors[slot] = source
-        credit = Balance(credit - total)
+            ancestors[slot] = source
+            credit = Balance(credit - total)
+            filled = slot + 1
+    # Slots are left only if the total exceeds the sum of the weights.
+    for slot in range(filled, count):
+        ancestors[slot] = last
 
 
 @kernel

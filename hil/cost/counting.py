@@ -12,6 +12,9 @@ from boards.emulation.machine import Machine
 # The exchange of samples runs within this much of the stack, which is put back after it.
 _HARNESS_STACK_BYTES = 256
 
+_POWER_ON = "bt_board_power_on"  # a hook in the Cortex-M start-up code
+_THUMB_RETURN = b"\x70\x47"  # bx lr
+
 Block = tuple[int, int]  # address and bytes
 
 
@@ -62,6 +65,9 @@ def count(
     trace: list[Block] = []
     append = trace.append
     machine.cpu.hook_add(unicorn.UC_HOOK_BLOCK, lambda _cpu, address, size, _user: append((address, size)))
+    # Only the core is emulated, so start-up code that sets up a real board's peripherals returns at once.
+    if _POWER_ON in machine.symbols:
+        machine.write(machine.address_of(_POWER_ON), _THUMB_RETURN)
     machine.run_to_main()
     # Free memory above the variables carries the packed values; the stack is at the other end of it.
     mailbox, top = machine.address_of("bt_bss_end"), machine.address_of("bt_stack_top") - _HARNESS_STACK_BYTES

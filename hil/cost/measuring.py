@@ -6,24 +6,19 @@ import dataclasses
 import itertools
 import math
 import shutil
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from importlib import resources
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 import boards
 import codegen
-import fixedpoint
-from fixedpoint.layout import Layout
 from hil import defaults
 from hil.bench import Bench
-from hil.cost import counting, symbols
+from hil.cost import counting, symbols, tracing
+from hil.cost.firmware import Firmware
 from hil.errors import UsageError
-from hil.generation import write_project
 from hil.job import Job, JobLike
 from hil.outputs import PathName
 from hil.trial import Trial
@@ -34,33 +29,33 @@ Arithmetic = Literal["fixed", "float32"]
 # Unless the user names a number of samples, counting stops at whichever of these comes first.
 USUAL_SAMPLES = 5000
 USUAL_INSTRUCTIONS = 12_000_000
-_FLOAT_FLAGS = ["-fno-math-errno", "-ffp-contract=fast"]
 
 
 @dataclass(frozen=True)
 class Cost:
-    """Instructions are for one input sample. They are None on a core that the bundled emulator lacks."""
+    """Instructions are for one input sample."""
 
     tracker: str
     board: str
     arithmetic: Arithmetic
     compiler: str
     samples: int
-    instructions_mean: float | None
-    instructions_max: int | None
+    instructions_mean: float
+    instructions_max: int
     flash_bytes: int  # code and tables, with the run-time routines that they call
     ram_bytes: int  # one tracker: state and coefficients
-    stack_bytes: int  # measured; where instructions are None, a bound for the whole test firmware
+    stack_bytes: int
+    stack_is_measured: bool  # else it is a bound from the call graph, harness included
     profile: dict[str, float]  # mean instructions in each kernel without its callees, largest first
     clock_hz: int | None
     cycles_mean: float | None = None  # from a real board's counter
-    rows: Columns = field(default_factory=dict, repr=False, compare=False)  # what the emulated core gave
+    rows: Columns = field(default_factory=dict, repr=False, compare=False)  # from the bundled emulator
 
     @property
     def highest_rate(self) -> float | None:
         """An upper bound on samples a second: no instruction takes under a cycle, and I/O is not counted."""
         work = self.cycles_mean or self.instructions_mean
-        return self.clock_hz / work if self.clock_hz and work else None
+        return self.clock_hz / work if self.clock_hz else None
 
     def summary(self) -> dict[str, Any]:
         names = [each.name for each in dataclasses.fields(self) if each.name != "rows"]
@@ -86,22 +81,35 @@ def measure_cost(
         raise UsageError(f"Cost is measured on a microcontroller. Give --board {defaults.BOARD} or another.")
     if port is not None and arithmetic != "fixed":
         raise UsageError("--port reads the cycles of flashed firmware, which is fixed point. Leave one out.")
-    trial, floating = job.first_trial, arithmetic == "float32"
-    design = trial.design
+    if not (target.core.unicorn or tracing.has_qemu(target)):
+        raise UsageError(
+            f"{target.name} has no emulator that can count. Give its description a QEMU command."
+        )
+    floating = arithmetic == "float32"
     compiler = compiler or (_compiler_with_libm(job, target) if floating else None)
+    firmware = Firmware(job.first_trial.design, target, floating, compiler, optimise)
     job.listener.progress(f"Building for {target.name}", 0, None)
-    image, firmware_sources = _build(design, target, floating, compiler, optimise)
+    image, firmware_sources, count = (_call if target.core.unicorn else _trace)(job, firmware)
     flash, ram = symbols.sizes(image.elf, firmware_sources)
-    cost = Cost(
-        *(design.name, target.name, arithmetic, compiler or next(iter(target.core.target_flags))),
-        *(0, None, None, flash, ram, image.stack_bytes, {}, target.clock_hz),
+    shares = symbols.profile(image.elf, f"{codegen.c_name(firmware.design)}.c", count.by_address)
+    named = target.name if isinstance(board, boards.Board) else board
+    return Cost(
+        tracker=firmware.design.name,
+        board=target.name,
+        arithmetic=arithmetic,
+        compiler=compiler or next(iter(target.core.target_flags)),
+        samples=len(count.steps),
+        instructions_mean=float(np.mean(count.steps)),
+        instructions_max=max(count.steps),
+        flash_bytes=flash,
+        ram_bytes=ram,
+        stack_bytes=count.stack_bytes,
+        stack_is_measured=bool(target.core.unicorn),
+        profile={name: total / len(count.steps) for name, total in shares.most_common()},
+        clock_hz=target.clock_hz,
+        cycles_mean=None if port is None else _cycles(job, Bench(board=named, port=port, baud=baud)),
+        rows=firmware.rows(count.outputs),
     )
-    if target.core.unicorn:
-        cost = _counted(cost, job, target, image)
-    if port is not None:
-        bench = Bench(board=target.name if target is board else board, port=port, baud=baud)  # type: ignore[arg-type]
-        cost = dataclasses.replace(cost, cycles_mean=_cycles(job, bench))
-    return cost
 
 
 def _compiler_with_libm(job: Job, board: boards.Board) -> str | None:
@@ -116,84 +124,39 @@ def _compiler_with_libm(job: Job, board: boards.Board) -> str | None:
     return None
 
 
-def _build(
-    design: fixedpoint.Design, board: boards.Board, floating: bool, compiler: str | None, optimise: str | int
-) -> tuple[boards.Image, set[str]]:
-    """The image, and the names of its source files that are not the library's."""
-    library, adapter = (
-        codegen.float32_files(design) if floating else (codegen.library(design), codegen.adapter(design))
-    )
-    del library[f"{codegen.c_name(design)}_defaults.c"]
-    files = {f"lib/{name}": text for name, text in library.items()}
-    files |= {f"firmware/{name}": text for name, text in adapter.items()}
-    files |= boards.firmware_files(board, library, None)
-    files["firmware/main.c"] = resources.files("hil.cost").joinpath("harness.c").read_text()
-    with tempfile.TemporaryDirectory(prefix="bittrue-") as folder:
-        write_project(Path(folder), files)
-        image = boards.build(
-            folder,
-            board,
-            compiler,
-            optimise,
-            flags=["-g", "-gdwarf-4", *_FLOAT_FLAGS * floating],
-            libraries=["-lm", "-lc", "-lgcc"] if floating and "gcc" in (compiler or "") else [],
-        )
-    return image, {Path(name).name for name in files if name.startswith("firmware/")}
-
-
-def _float32_record(layout: Layout) -> np.dtype:
-    """How the baseline packs a layout."""
-    kinds = [
-        "<f4" if leaf.format.frac > 0 else f"<{'ui'[leaf.format.signed]}{leaf.size}" for leaf in layout.leaves
-    ]
-    return np.dtype([(leaf.name, kind) for leaf, kind in zip(layout.leaves, kinds, strict=True)])
-
-
-def _packed(layout: Layout, raw: np.ndarray, floating: bool) -> bytes:
-    if not (floating and layout.leaves):
-        return layout.pack(raw)
-    records, values = np.empty(len(raw), _float32_record(layout)), layout.values(raw)
-    for index, leaf in enumerate(layout.leaves):
-        records[leaf.name] = (values if leaf.format.frac > 0 else raw)[:, index]
-    return records.tobytes()
-
-
 def _raw_chunks(job: Job) -> Iterator[np.ndarray]:
     trial: Trial = job.first_trial
     trial = dataclasses.replace(trial, length=min(trial.length, job.samples or USUAL_SAMPLES))
     return (job.first_trial.design.quantise(chunk)[0] for chunk in trial.chunks())
 
 
-def _counted(cost: Cost, job: Job, board: boards.Board, image: boards.Image) -> Cost:
-    design, floating = job.first_trial.design, cost.arithmetic == "float32"
-    output = _float32_record(design.output)
+def _inputs(job: Job, firmware: Firmware) -> Iterator[bytes]:
+    for done, row in enumerate(itertools.chain.from_iterable(_raw_chunks(job))):
+        job.listener.progress("Counting instructions", done, None)
+        yield firmware.packed(firmware.design.input, row[np.newaxis])
 
-    def inputs() -> Iterator[bytes]:
-        for done, row in enumerate(itertools.chain.from_iterable(_raw_chunks(job))):
-            job.listener.progress("Counting instructions", done, None)
-            yield _packed(design.input, row[np.newaxis], floating)
 
-    params = _packed(design.params, design.params.unpack(design.coefficients), floating)
-    output_size = output.itemsize if floating else design.output.size
-    count = counting.count(
-        board, image, params, inputs(), output_size, math.inf if job.samples else USUAL_INSTRUCTIONS
+def _budget(job: Job) -> float:
+    return math.inf if job.samples else USUAL_INSTRUCTIONS
+
+
+def _call(job: Job, firmware: Firmware) -> tuple[boards.Image, set[str], counting.Count]:
+    image, sources = firmware.build("called.c")
+    output_size = firmware.size_of(firmware.design.output)
+    inputs = _inputs(job, firmware)
+    return (
+        image,
+        sources,
+        counting.count(firmware.board, image, firmware.params, inputs, output_size, _budget(job)),
     )
-    if floating:
-        records = np.frombuffer(count.outputs, output)
-        scales = {leaf.name: 2.0 ** -min(leaf.format.frac, 0) for leaf in design.output.leaves}
-        rows = {name: records[name].astype(float) * scale for name, scale in scales.items()}
-    else:
-        rows = design.decode(design.output.unpack(count.outputs))
-    shares = symbols.profile(image.elf, f"{codegen.c_name(design)}.c", count.by_address)
-    return dataclasses.replace(
-        cost,
-        samples=len(count.steps),
-        instructions_mean=float(np.mean(count.steps)),
-        instructions_max=max(count.steps),
-        stack_bytes=count.stack_bytes,
-        profile={name: total / len(count.steps) for name, total in shares.most_common()},
-        rows=rows,
-    )
+
+
+def _trace(job: Job, firmware: Firmware) -> tuple[boards.Image, set[str], counting.Count]:
+    room = max(tracing.MOST_PACKED_BYTES // firmware.size_of(firmware.design.input), 1)
+    inputs = list(itertools.islice(_inputs(job, firmware), room))
+    image, sources = firmware.build("traced.c", firmware.params + b"".join(inputs))
+    entry = f"{codegen.c_name(firmware.design)}_step"
+    return image, sources, tracing.count(firmware.board, image, entry, len(inputs), _budget(job))
 
 
 def _cycles(job: Job, bench: Bench) -> float | None:

@@ -22,6 +22,13 @@ def _symbols(elf: ELFFile) -> Iterator[tuple[str, Any]]:
                 yield source if symbol["st_info"]["bind"] == "STB_LOCAL" else "", symbol
 
 
+def functions(path: Path) -> dict[str, range]:
+    """Each function's addresses, by name."""
+    with path.open("rb") as file:
+        found = (symbol for _, symbol in _symbols(ELFFile(file)) if symbol["st_info"]["type"] == "STT_FUNC")
+        return {each.name: range(each["st_value"], each["st_value"] + each["st_size"]) for each in found}
+
+
 def sizes(path: Path, firmware_sources: set[str]) -> tuple[int, int]:
     """Flash of the library with the run-time routines that it pulls in, and RAM of one tracker."""
     flash: dict[int, int] = {}
@@ -54,18 +61,21 @@ def _spans(entry: Any, dwarf: Any) -> Iterator[tuple[int, int]]:
                 yield base + item.begin_offset, base + item.end_offset
 
 
+def _name(entry: Any) -> str:
+    while "DW_AT_abstract_origin" in entry.attributes:
+        entry = entry.get_DIE_from_attribute("DW_AT_abstract_origin")
+    return entry.attributes["DW_AT_name"].value.decode() if "DW_AT_name" in entry.attributes else ""
+
+
 def _kernel_spans(elf: ELFFile, source: str) -> Iterator[tuple[str, int, int]]:
     """Where each kernel's code lies, also if it was inlined. A callee follows its caller."""
     dwarf = elf.get_dwarf_info()
     for unit in dwarf.iter_CUs():
-        if Path(unit.get_top_DIE().attributes["DW_AT_name"].value.decode()).name != source:
+        if Path(_name(unit.get_top_DIE())).name != source:
             continue
         for entry in unit.iter_DIEs():
             if entry.tag in ("DW_TAG_subprogram", "DW_TAG_inlined_subroutine"):
-                origin = entry
-                while "DW_AT_abstract_origin" in origin.attributes:
-                    origin = origin.get_DIE_from_attribute("DW_AT_abstract_origin")
-                name = origin.attributes["DW_AT_name"].value.decode()
+                name = _name(entry)
                 if name.endswith("_fx"):
                     yield from ((name.removesuffix("_fx"), *span) for span in _spans(entry, dwarf))
 

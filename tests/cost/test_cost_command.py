@@ -76,10 +76,18 @@ def test_float32_uses_the_fpu_only_where_there_is_one():
     assert without.instructions_mean > 3 * with_fpu.instructions_mean
 
 
-def test_a_core_that_cannot_be_counted_still_gets_its_sizes(need):
-    need("avr-gcc")
-    cost = hil.measure_cost("jump", "arduino-mega")
-    assert cost.instructions_mean is None and cost.flash_bytes > 500 and cost.ram_bytes >= 50
+@pytest.mark.parametrize(
+    ("board", "programs", "slower"),
+    [("arduino-mega", ["avr-gcc", "qemu-system-avr"], (5, 60)), ("hexagon", ["qemu-hexagon"], (0.5, 2))],
+)
+def test_cores_that_only_qemu_has(board, programs, slower, need):
+    for program in programs:
+        need(program)
+    job = hil.Job("jump", samples=120)
+    cost = hil.measure_cost(job, board)
+    assert slower[0] < cost.instructions_mean / hil.measure_cost(job).instructions_mean < slower[1]
+    assert cost.samples == 120 and cost.profile["gain_for"] > 0 and not cost.stack_is_measured
+    assert 500 < cost.flash_bytes < 10_000 and 50 < cost.ram_bytes < 100
 
 
 def test_cycles_come_only_from_a_physical_board(monkeypatch):

@@ -41,27 +41,21 @@ def command(
         write_json(json, cost.summary() | {"rate": rate, "rate_fits": fits, "warnings": job.warnings})
     terminal.say(f"{cost.tracker} on {cost.board}, {cost.arithmetic}, built by {cost.compiler}")
     terminal.say_table(_figures(cost) + _rates(cost, rate, fits), "  ")
-    if cost.profile and cost.instructions_mean:
-        terminal.say("Mean instructions in each function, without those it calls")
-        rows = list(cost.profile.items())
-        rest = [("others", sum(share for _, share in rows[_PROFILE_ROWS:]))] * (len(rows) > _PROFILE_ROWS)
-        shown = rows[:_PROFILE_ROWS] + rest
-        terminal.say_table(
-            [(name, f"{share:,.1f}", f"{share / cost.instructions_mean:.1%}") for name, share in shown], "  "
-        )
+    terminal.say("Mean instructions in each function, without those it calls")
+    rows = list(cost.profile.items())
+    rest = [("others", sum(share for _, share in rows[_PROFILE_ROWS:]))] * (len(rows) > _PROFILE_ROWS)
+    shown = rows[:_PROFILE_ROWS] + rest
+    terminal.say_table(
+        [(name, f"{part:,.1f}", f"{part / cost.instructions_mean:.1%}") for name, part in shown], "  "
+    )
 
 
 def _figures(cost: "hil.Cost") -> list[tuple[str, str]]:
-    instructions, stack = (
-        "not counted: the bundled emulator lacks this core",
-        "at most, with the test firmware",
+    instructions = (
+        f"{cost.instructions_mean:,.1f} a sample, {cost.instructions_max:,} at worst "
+        f"(emulated, {cost.samples:,} samples)"
     )
-    if cost.instructions_mean is not None:
-        instructions = (
-            f"{cost.instructions_mean:,.1f} a sample, {cost.instructions_max:,} at worst "
-            f"(emulated, {cost.samples:,} samples)"
-        )
-        stack = "at its peak"
+    stack = "at its peak" if cost.stack_is_measured else "at most, by the call graph"
     cycles = (
         [] if cost.cycles_mean is None else [("Cycles", f"{cost.cycles_mean:,.1f} a sample on the board")]
     )
@@ -76,7 +70,7 @@ def _figures(cost: "hil.Cost") -> list[tuple[str, str]]:
 
 def _rates(cost: "hil.Cost", rate: float | None, fits: bool | None) -> list[tuple[str, str]]:
     if cost.highest_rate is None or cost.clock_hz is None:
-        return [("Rate", "cannot be judged without a clock and a count")] if rate else []
+        return [("Rate", "cannot be judged: the board's description has no clock_hz")] if rate else []
     bound = f"{cost.highest_rate:,.0f} samples a second at {cost.clock_hz / 1e6:g} MHz (an upper bound)"
     if rate is None:
         return [("Highest rate", bound)]

@@ -1,4 +1,4 @@
-/* Takes the place of main.c when a tracker's cost is counted. The emulator calls these functions one by one. */
+/* Takes the place of main.c in the bundled emulator, which calls these functions one by one. */
 #include <stdint.h>
 
 #include "bittrue_app.h"
