@@ -1,46 +1,61 @@
-"""How often the accuracy verdict fails each shipped method over many seeds. It should never.
+"""Whether the accuracy verdict passes each shipped method on many seeds, and fails it once it is spoiled.
 
-python benchmarks/verdict_odds.py [--seeds 20] [TRACKER[:METHOD] ...]
-
-The model stands in for the board, which the exactness verdict holds to the same bits.
+Run: python benchmarks/verdict_odds.py [--seeds 20] [TRACKER[:METHOD] ...]. The model stands in for the board,
+which the exactness verdict holds to the same bits. To spoil a method, its input format is made coarse.
 """
 
 import argparse
 import sys
-import time
 
 import hil
 from hil.accuracy import Accuracy, BoardRun, judge_accuracy
 
+# A deterministic filter's verdict is cheap, so it gets this many times the seeds.
+MORE_SEEDS = 10
 
-def judged(name: str, seed: int) -> Accuracy:
-    job = hil.Job(name, seed=seed)
+
+def judged(name: str, seed: int, config: hil.Config | None = None) -> Accuracy:
+    job = hil.Job(name, seed=seed, config=config)
     return judge_accuracy(job, [BoardRun.of_model(job.first_trial)], exact=True)
 
 
+def margin_left(verdicts: list[Accuracy]) -> str:
+    checks = [check for verdict in verdicts for check in verdict.checks]
+    if checks[0].method == "truth":
+        return f"most evidence {max(check.details['evidence'] for check in checks):.1f} of 5"
+    return f"at most {max(check.error / check.limit for check in checks):.0%} of a tolerance"
+
+
+def first_failure(name: str) -> str | None:
+    """The finest of some coarse input formats that fails, and what the verdict says of it."""
+    form = hil.Job(name).design.input.leaves[0].format
+    for frac in (2, 0, -2, -4):
+        bits = max(form.bits - form.frac + frac, 2)
+        verdict = judged(name, 0, hil.Config(formats={form.name: (bits, frac)}))
+        if not verdict.passed:
+            return f"in steps of {2.0**-frac:g}: {next(c.text for c in verdict.checks if not c.passed)}"
+    return None
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("trackers", nargs="*")
     parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--spoil", action="store_true", help="also look for a coarse input format that fails")
     arguments = parser.parse_args()
     families = [family for name in arguments.trackers or [None] for family in hil.list_trackers(name)]
-    failures = 0
-    for name in (method["name"] for family in families for method in family["methods"]):
-        began = time.process_time()
-        verdicts = [judged(name, seed) for seed in range(arguments.seeds)]
+    sound = True
+    for method in (method for family in families for method in family["methods"]):
+        name, seeds = method["name"], arguments.seeds * (1 if method["random"] else MORE_SEEDS)
+        verdicts = [judged(name, seed) for seed in range(seeds)]
         failed = [seed for seed, verdict in enumerate(verdicts) if not verdict.passed]
-        checks = [check for verdict in verdicts for check in verdict.checks]
-        if checks[0].method == "truth":
-            nearest = f"most evidence {max(check.details['evidence'] for check in checks):.1f} of 5"
-        else:
-            nearest = f"at most {max(check.error / check.limit for check in checks):.0%} of a tolerance"
-        seconds = (time.process_time() - began) / arguments.seeds
-        print(
-            f"{name:<18} failed seeds: {failed or 'none'}; {nearest}; {seconds:.2f} s of CPU a seed",
-            flush=True,
-        )
-        failures += len(failed)
-    sys.exit(bool(failures))
+        print(f"{name:<17} {seeds} seeds, failed: {failed or 'none'}; {margin_left(verdicts)}", flush=True)
+        sound &= not failed
+        if arguments.spoil:
+            failure = first_failure(name)
+            print(f"{'':<17} {f'fails with input {failure}' if failure else 'NEVER FAILS'}", flush=True)
+            sound &= failure is not None
+    sys.exit(not sound)
 
 
 if __name__ == "__main__":

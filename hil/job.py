@@ -37,12 +37,13 @@ class Job:
 
     The arguments are the command line's: `parameters` holds each `-p`, and `input_options` takes `rate`,
     `format`, `start`, `stop`, `shift`, `decimate`, `square`, `conjugate`, `column` and `phase`.
+    An array in place of `file` is read as the same array in a `.npy` file would be.
     """
 
     def __init__(
         self,
         tracker: PathName | fixedpoint.Tracker,
-        file: PathName | None = None,
+        file: PathName | np.ndarray | None = None,
         *,
         parameters: Mapping[str, object] | None = None,
         config: PathName | Config | None = None,
@@ -54,7 +55,11 @@ class Job:
     ) -> None:
         self.listener = listener or Listener()
         self.warnings: list[str] = []
-        self.file, self.seed, self.samples, self.gain = file, seed, samples, gain
+        if not isinstance(file, str | os.PathLike | np.ndarray | None):
+            raise UsageError(f"A signal is a file's path or a NumPy array, not a {type(file).__name__}.")
+        self._signal = file
+        self.file = "the array" if isinstance(file, np.ndarray) else file
+        self.seed, self.samples, self.gain = seed, samples, gain
         self.input_options = {
             name: value for name, value in input_options.items() if value is not None and value is not False
         }
@@ -85,11 +90,11 @@ class Job:
     @cached_property
     def recording(self) -> Recording | None:
         """The opened file, or None if the signal is simulated."""
-        if self.file is None:
+        if self._signal is None:
             return None
         from hil.recordings import InputOptions, open_recording
 
-        return open_recording(self.file, InputOptions(**self.input_options), self.twin.real_input)
+        return open_recording(self._signal, InputOptions(**self.input_options), self.twin.real_input)
 
     @property
     def has_trials(self) -> bool:
@@ -165,8 +170,8 @@ class Job:
     def input_files(self) -> list[PathName]:
         """The files that this job reads, which no output may replace."""
         family = split_name(self.name)[0]
-        files = (self.file, self._config_file, family if is_file_name(family) else None)
-        return [file for file in files if file is not None]
+        files = (self._signal, self._config_file, family if is_file_name(family) else None)
+        return [file for file in files if isinstance(file, str | os.PathLike)]
 
     def arguments(self) -> list[str]:
         """The command-line arguments that give this job."""

@@ -1,10 +1,11 @@
 """The whole chain, for every shipped method, on the emulated Cortex-M4."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
-from commands.command_line import bittrue, read_csv, read_json
+from commands.command_line import bittrue, edit, read_csv, read_json
 
 import hil
 from fixedpoint.trackers import CATALOGUE
@@ -64,6 +65,21 @@ def test_a_flat_recording_gives_finite_numbers(tracker, level):
     result = hil.verify(hil.Job(tracker, "flat.npy"), output="board.csv", diagnose=False)
     assert result.passed, str(result)
     assert np.isfinite(read_csv("board.csv").tolist()).all()
+
+
+def test_a_particle_filter_with_too_coarse_an_input_is_exact_and_fails():
+    form = hil.Job("harmonic:gauss").design.input.leaves[0].format
+    config = hil.Config(formats={form.name: (form.bits - form.frac, 0)})
+    result = hil.verify(hil.Job("harmonic:gauss", config=config), diagnose=False)
+    assert (result.exactness.passed, result.accuracy.passed) == (True, False)
+
+
+def test_one_changed_entry_of_a_shipped_table_exits_1():
+    bittrue("generate", "hop", "-o", "out")
+    edit(
+        Path("out/lib/hop_bank.c"), r"(rotations_table\[\d+\][^-]*-)(\d+)", lambda m: f"{m[1]}{int(m[2]) - 1}"
+    )
+    assert "First wrong bit" in bittrue("verify", "hop", "--source", "out", status=1)
 
 
 def test_the_board_reads_a_wireless_m_bus_burst(recordings, truth):

@@ -92,6 +92,16 @@ def test_the_result_does_not_depend_on_the_chunk_size(tone, engine):
         np.testing.assert_allclose(cut[name], whole[name], rtol=1e-9 if engine == "float" else 0)
 
 
+def test_an_array_is_tracked_as_its_file_is():
+    samples = np.random.default_rng(0).normal(size=(2, 50))
+    np.save("same.npy", samples)
+    for name, signal in (("a.csv", samples), ("b.csv", "same.npy")):
+        hil.track(hil.Job(SMOOTH, signal, start=5), name)
+    assert Path("a.csv").read_text() == Path("b.csv").read_text()
+    with pytest.raises(hil.UsageError, match="not a list"):
+        hil.Job(SMOOTH, [1.0, 2.0])
+
+
 def test_memory_does_not_grow_with_the_file():
     peaks = []
     for length in (1000, 20_000, 200_000):
