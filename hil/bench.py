@@ -61,6 +61,11 @@ class Bench:
         return boards.load(target.board if target and target.board in boards.names() else defaults.BOARD)
 
     @property
+    def board_name(self) -> str | None:
+        """None for a board on a port that the user did not name."""
+        return None if self.port is not None and self.board is None else self.description.name
+
+    @property
     def label(self) -> str:
         """The board in words, for a summary."""
         if self.port is not None:
@@ -75,7 +80,7 @@ class Bench:
     def arguments(self) -> list[str]:
         """The command-line arguments that give this bench."""
         options = {
-            "board": self.board or (None if self.port else self.description.name),
+            "board": self.board or self.board_name,
             "port": self.port,
             "source": self.source,
             "compiler": self.compiler,

@@ -35,7 +35,7 @@ def document(result: Verification) -> str:
     facts = {"format_version": JSON_VERSION, "command": result.command, "build_hash": result.build_hash}
     for name, value in facts.items():
         ElementTree.SubElement(properties, "property", name=name, value=str(value))
-    group = f"bittrue.{result.job.tracker.name}.{result.bench.description.name}"
+    group = f"bittrue.{result.job.tracker.name}.{result.bench.board_name or 'board'}"
     for name, (passed, lines, seconds) in verdicts.items():
         case = ElementTree.SubElement(suite, "testcase", classname=group, name=name, time=f"{seconds:.3f}")
         if not passed:

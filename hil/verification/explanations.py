@@ -78,7 +78,7 @@ def find_cost(job: Job, bench: Bench) -> dict[str, Any] | None:
     from hil.cost import measure_cost
 
     board = bench.description
-    if board.core.unicorn is None or (bench.port is not None and bench.board is None):
+    if board.core.unicorn is None or bench.board_name is None:
         return None
     try:
         cost = measure_cost(job, board=board)

@@ -80,7 +80,7 @@ class Verification:
             "saturations_by_site": dict(exactness.saturations_by_site),
             "clipped": exactness.clipped,
             "cycles": exactness.cycles,
-            "board": None if self.bench.port and not self.bench.board else self.bench.description.name,
+            "board": self.bench.board_name,
             "port": self.bench.port,
             "build_hash": self.build_hash,
             "firmware": self.image and {name: getattr(self.image, name) for name in sizes},

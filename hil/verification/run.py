@@ -23,6 +23,7 @@ from hil.verification.result import Verification
 from hil.verification.spool import Spool
 
 MOST_TRIALS = 100_000
+_MOST_QUOTED = 1000  # characters of a compiler's warnings
 
 
 def verify(
@@ -54,6 +55,8 @@ def verify(
         raise UsageError(
             f"--trials must be from {FEWEST_TRIALS} to {MOST_TRIALS}, not {trials}. Fewer could hardly fail."
         )
+    if trials is not None and (job.file is not None or not job.twin.random):
+        job.warn("--trials changes nothing here: it is for a random filter on its simulated scenario.")
     check_outputs([output, plot, html, junit, json, reproducer], [*job.input_files(), board])
     if plot is not None:
         from hil.reports import plots
@@ -69,6 +72,8 @@ def verify(
             seconds, statistics = time.monotonic() - began, replace(link.statistics)
             if diagnose and (first := exactness.first):
                 wrong_bit = explanations.find_wrong_bit(link, job, runs[first.trial].trial, first, reproducer)
+        if source is not None and attached.image and attached.image.warnings:
+            job.warn(f"The compiler said of {source}:\n{attached.image.warnings.strip()[:_MOST_QUOTED]}")
         if not bench.is_physical:
             exactness.cycles = None
         job.warn_of_clipping(exactness.clipped)

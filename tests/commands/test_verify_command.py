@@ -87,7 +87,10 @@ def test_a_folder_passes_until_a_table_entry_is_changed(library):
 
 def test_a_changed_rounding_exits_1(library):
     edit(library, r"\+ 16384\w*", "+ 0")
-    assert "First difference" in bittrue("verify", SMOOTH, "--source", "out", status=1)
+    edit(library, r"\Z", '#warning "rounds down now"\n')
+    text = bittrue("verify", SMOOTH, "--source", "out", status=1)
+    assert "First difference" in text
+    assert "rounds down now" in text
 
 
 def test_the_first_wrong_output_is_named_though_the_state_went_wrong_earlier(library):
@@ -203,6 +206,17 @@ def test_generating_again_loses_no_hand_edit_and_leaves_nothing_stale(library):
     assert Path("out/lib/notes.txt").read_text() == "mine"
     assert not list(Path("out/lib").glob("level_smooth.[ch]"))
     assert "Warning" not in bittrue("generate", JITTER, "-o", "out", "-p", "jitter=1")
+
+
+def test_a_version_1_manifest_removes_only_what_is_inside_its_folder():
+    empty = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855"
+    Path("out").mkdir()
+    manifest = f'{{"version": 1, "files": {{"old.c": "{empty}", "../beside.c": "{empty}"}}}}'
+    Path("out/.bittrue-generated.json").write_text(manifest)
+    for name in ("out/old.c", "beside.c"):
+        Path(name).touch()
+    assert "Warning" not in bittrue("generate", SMOOTH, "-o", "out")
+    assert (Path("out/old.c").exists(), Path("beside.c").exists()) == (False, True)
 
 
 def test_a_failed_generate_changes_nothing(library):
