@@ -20,6 +20,7 @@ from fixedpoint.trackers.tones.covariance import (
     Tone,
     Variance,
     add_noise,
+    change_of,
     covariance_type,
     in_turns,
     observe_tone,
@@ -85,9 +86,9 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
             innovation = Complex[Innovation](turned - ekf.amplitude)
             unexplained = observe_tone(ekf.covariance, innovation, params.noise_variance, changes) > LOST
             ekf.amplitude = Complex[Tone](ekf.amplitude + Complex[Innovation](changes[REAL], changes[IMAG]))
-            ekf.frequency = Angle(ekf.frequency + changes[FREQUENCY])
+            ekf.frequency = Angle(ekf.frequency + change_of(changes, FREQUENCY))
             if has_rate:
-                ekf.rate = Rate(ekf.rate + changes[RATE])
+                ekf.rate = Rate(ekf.rate + change_of(changes, RATE))
         return ekf.frequency, ekf.rate, modulus_of(ekf.amplitude), agreement, unexplained
 
     return receiver(Filter, FilterParams, restart, advance)

@@ -43,13 +43,14 @@ from fixedpoint.trackers.tones.particles import (
     normals,
     step_coefficients,
 )
-from fixedpoint.trackers.tones.samples import LOST, Sample, coarse_phasor, turned_back
+from fixedpoint.trackers.tones.samples import LOST, Sample, coarse_phasor, limited, turned_back
 from reference.trackers.harmonic.model import kernel_bandwidth, model_of
 
 Amplitude = Fixed(16, 12, unit="input")
 ShortLeak = Fixed(16, 18, low=0)
 ShortAngle = Fixed(16, 16, rounding="floor", overflow="wrap", unit="turns")
-Nudge = Fixed(32, 27, rounding="floor", unit="input")
+Unlimited = Fixed(18, 12, unit="input")
+ShortDecay = Fixed(16, 15, signed=False, high=1)
 Bandwidth = Fixed(16, 14, low=0)
 Square = Fixed(64, 48, rounding="floor", low=0)
 Spreading = Fixed(32, 31, signed=False, rounding="floor", high=1)
@@ -63,6 +64,7 @@ class Motion(Record):
     rate: Step
     real: Deviation
     imag: Deviation
+    decay: ShortDecay
     leak: ShortLeak  # 1 - decay
 
 
@@ -80,8 +82,8 @@ def move(child, parent, motion: Motion, leak, draws, chirp):
     child.frequency = Angle(parent.frequency - loss + jump(motion.frequency, for_frequency))
     if chirp:
         child.rate = Angle(decayed(parent.rate, leak) + jump(motion.rate, for_rate))
-    change = Complex(motion.real * real, motion.imag * imag) - Complex[Nudge](motion.leak * parent.amplitude)
-    child.amplitude = Complex[Amplitude](parent.amplitude + Complex[Amplitude](change))
+    amplitude = motion.decay * parent.amplitude + Complex(motion.real * real, motion.imag * imag)
+    child.amplitude = Complex[Amplitude](limited(Complex[Unlimited](amplitude)))
 
 
 @kernel
@@ -195,6 +197,7 @@ def coefficients(parameters: Any) -> dict[str, Any]:
             "rate": step_coefficients(model.rate_variance),
             "real": deviation,
             "imag": deviation,
+            "decay": model.decay,
             "leak": 1 - model.decay,
         },
         "precision": 1 / (2 * model.noise_variance),

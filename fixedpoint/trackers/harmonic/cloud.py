@@ -72,7 +72,7 @@ def scatter(cloud, params, Amplitude, chirp):
         particle.frequency = Angle(across * params.frequency_spread)
         if chirp:
             particle.rate = Angle(along * params.rate_spread)
-        real, imag, _, _ = normals(cloud.random)
+        _, real, imag, _ = normals(cloud.random)
         particle.amplitude = Complex[Amplitude](
             params.start.amplitude + params.amplitude_scatter * Complex(real, imag)
         )

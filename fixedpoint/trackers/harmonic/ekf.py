@@ -33,6 +33,7 @@ from fixedpoint.trackers.tones.covariance import (
     Tone,
     Variance,
     add_noise,
+    change_of,
     covariance_type,
     in_turns,
     observe_tone,
@@ -46,7 +47,7 @@ from fixedpoint.trackers.tones.samples import LOST, Sample, fine_phasor, turned_
 from reference.trackers.harmonic.model import HarmonicParameters, model_of
 
 Stretch = Fixed(32, 28)
-Slope = Fixed(48, 44, unit="turns a sample")
+Slope = Fixed(48, 36, unit="turns a sample")
 Radians = Fixed(32, 24)
 
 
@@ -111,11 +112,11 @@ def kernels(chirp: bool) -> tuple[Any, Any]:
         couple(state.covariance, predicted, k, chirp)
         misfit = observe_tone(state.covariance, innovation, params.noise_variance, changes)
         couple(state.covariance, Complex[Tone](-predicted), k, chirp)
-        slope = Slope(changes[FREQUENCY])
+        slope = Slope(change_of(changes, FREQUENCY))
         mean.frequency = Angle(mean.frequency + slope)
         if chirp:
-            mean.rate = Angle(mean.rate + changes[RATE])
-            slope = Slope(slope + k * Slope(changes[RATE]))
+            mean.rate = Angle(mean.rate + change_of(changes, RATE))
+            slope = Slope(slope + k * Slope(change_of(changes, RATE)))
         turn = Radians(Radians(k * slope) * TAU)
         change = Complex[Tone](changes[REAL], changes[IMAG]) - Complex[Tone](predicted * Complex(0, turn))
         mean.amplitude = Complex[Tone](predicted + change)

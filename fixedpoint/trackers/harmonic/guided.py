@@ -38,7 +38,7 @@ from fixedpoint.trackers.harmonic.density import (
     lay_out,
     shape_of,
 )
-from fixedpoint.trackers.harmonic.mass import Series, log_mass, prepare
+from fixedpoint.trackers.harmonic.mass import Series, log_mass, prepare, series_exp
 from fixedpoint.trackers.tones.particles import (
     Gain,
     Jump,
@@ -207,7 +207,7 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
         for index in range(count):
             mass = log_mass(state.series, inverse_span, state.concentrations[index], state.offsets[index])
             state.log_weights[index] = LogWeight(state.log_weights[index] + mass)
-        total, peak = weigh(state.log_weights, state.weights, fine_exp)
+        total, peak = weigh(state.log_weights, state.weights, series_exp)
         resample(state.weights, total, state.ancestors, state.random)
         lay_out(state.grid, shape, moment.prior)
         for index, child in enumerate(state.generations[children]):
@@ -221,7 +221,7 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
                 state.offsets[ancestor],
                 state.random,
             )
-            for_rate, real, imag, _ = normals(state.random) if chirp or draws_amplitude else (0, 0, 0, 0)
+            _, real, imag, for_rate = normals(state.random) if chirp or draws_amplitude else (0, 0, 0, 0)
             advance(child, moment, step, for_rate, chirp)
             if draws_amplitude:
                 child.amplitude = Complex[Mean](child.amplitude + moment.scatter * Complex(real, imag))

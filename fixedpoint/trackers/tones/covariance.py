@@ -17,21 +17,27 @@ from fixedpoint.trackers.tones.particles import Leak
 REAL, IMAG, FREQUENCY, RATE = range(4)
 SLOTS = tuple(tuple(max(i, j) * (max(i, j) + 1) // 2 + min(i, j) for j in range(4)) for i in range(4))
 
-Entry = Fixed(32, 28)
+Entry = Fixed(31, 28)
+# What is added to an entry is bounded by the variances, so wrapping only spares it a check.
+Term = Fixed(31, 28, overflow="wrap")
 Exponent = Fixed(8)
 Places = Fixed(16)
 Tone = Fixed(32, 26, rounding="floor", unit="input")
 Lever = Fixed(32, 23)
 Factor = Fixed(32, 30, low=-1, high=1)
-Innovation = Fixed(32, 24, unit="input")
+Innovation = Fixed(30, 24, unit="input")
 Total = Fixed(64, 28, low=2**-28)
 Inverse = Fixed(32, 26, low=0)
-KalmanGain = Fixed(32, 28)
-Change = Fixed(64, 44, low=-1024, high=1024)
-Misfit = Fixed(64, 20, low=0, high=2**40)
-Square = Fixed(32, 20, signed=False)
+KalmanGain = Fixed(32, 27, overflow="wrap")  # at most 4
+Weighted = Fixed(32, 24)
+Product = Fixed(32, 24)
+Change = Fixed(31, 25)
+Misfit = Fixed(31, 4, rounding="floor")
+Square = Fixed(32, 16, rounding="floor")
 
 TAU = Fixed(32, 28)(math.tau)
+# A state's change is held times 2 to this power, so that one format suits all.
+CHANGE_PLACES = (0, 0, 6, 11)
 _LEAST_EXPONENT = -64  # stands for a variance of 0
 _MOST_NOISE_PLACES = 32  # beyond this many bits between noise and variance, the gain rounds to nothing
 _reciprocal = reciprocal.within(1e-8)
@@ -103,7 +109,7 @@ def shrink(covariance, state, leak: Leak):
         for other in unrolled(range(len(covariance.exponents))):
             slot = SLOTS[state][other]
             for _ in unrolled(range(2 if other == state else 1)):
-                entries[slot] = Entry(entries[slot] - Entry(leak * entries[slot]))
+                entries[slot] = Entry(entries[slot] - Term(leak * entries[slot]))
 
 
 @kernel
@@ -132,8 +138,8 @@ def shear(covariance, state, source, lever: Lever, lever_exponent: Exponent):
     for other in unrolled(range(len(exponents))):
         if other != state:
             slot = SLOTS[state][other]
-            entries[slot] = Entry(entries[slot] + Entry(factor * entries[SLOTS[source][other]]))
-    entries[diagonal] = Entry(entries[diagonal] + Entry(factor * before + factor * entries[shared]))
+            entries[slot] = Entry(entries[slot] + Term(factor * entries[SLOTS[source][other]]))
+    entries[diagonal] = Entry(entries[diagonal] + Term(factor * before + factor * entries[shared]))
     tidy(covariance, state)
 
 
@@ -150,18 +156,25 @@ def observe(covariance, state, measured: Innovation, noise: Variance, changes):
         Total(entries[SLOTS[state][state]] + Total(ldexp(noise.mantissa, places)))
     )
     inverse = Inverse(ldexp(mantissa, exponent))
+    weighted = Weighted(innovation * mantissa)
     row = Array[Entry, len(exponents)]()
     for other in unrolled(range(len(exponents))):
         row[other] = entries[SLOTS[state][other]]
     for other in unrolled(range(len(exponents))):
         gain = KalmanGain(inverse * row[other])
-        change = Change(ldexp(gain * innovation, exponents[other] - exponents[state]))
+        places = exponent + exponents[other] - exponents[state] + CHANGE_PLACES[other]
+        change = Change(ldexp(Product(row[other] * weighted), places))
         changes[other] = Change(changes[other] + change)
         for third in unrolled(range(other + 1)):
             slot = SLOTS[other][third]
-            entries[slot] = Entry(entries[slot] - Entry(gain * row[third]))
-    square = Square(min(innovation * innovation, 4095))
-    return Misfit(ldexp(square * mantissa, exponent - 2 * exponents[state] - 1))
+            entries[slot] = Entry(entries[slot] - Term(gain * row[third]))
+    square = Square(abs(innovation * weighted))
+    return Misfit(ldexp(square, exponent - 2 * exponents[state] - 1))
+
+
+@kernel
+def change_of(changes, state):
+    return ldexp(changes[state], -CHANGE_PLACES[state])
 
 
 @kernel

@@ -45,8 +45,14 @@ Mantissa = Fixed(16, 16, signed=False, rounding="floor")
 fine_exp = exp.within(1e-4)
 coarse_exp = exp.within(1e-2)
 
-_QUANTILES = ndtri((np.arange(256) + 0.5) / 256)
-NORMALS = Constant(Normal, _QUANTILES / _QUANTILES.std(), doc="Equally likely, with variance 1.")
+
+def _normal_levels(count: int) -> np.ndarray:
+    quantiles = ndtri((np.arange(count) + 0.5) / count)
+    return quantiles / quantiles.std()
+
+
+NORMALS = Constant(Normal, _normal_levels(256), doc="Equally likely, with variance 1.")
+FINE_NORMALS = Constant(Normal, _normal_levels(1024), doc="Equally likely, with variance 1.")
 
 
 class Step(Record):
@@ -83,9 +89,18 @@ def step_coefficients(variance: float, unit: float = 1.0) -> dict[str, float]:
 
 @kernel
 def normals(random: Random):
-    """Four coarse normal draws for the price of one random word."""
+    """Four normal draws for the price of one random word.
+
+    The first is for the frequency, and reaches 3.3 deviations: a cloud that cannot follow a rare large step
+    slips a cycle. The others reach 2.9. The last two share two bits, which correlates them by about 0.01.
+    """
     word = random_word(random)
-    return NORMALS[word >> 24], NORMALS[(word >> 16) & 255], NORMALS[(word >> 8) & 255], NORMALS[word & 255]
+    return (
+        FINE_NORMALS[word >> 22],
+        NORMALS[(word >> 14) & 255],
+        NORMALS[(word >> 6) & 255],
+        NORMALS[word & 255],
+    )
 
 
 @kernel

@@ -15,7 +15,7 @@ Arc = Fixed(9, signed=False, rounding="floor", overflow="wrap")
 WithinArc = Fixed(12, 12, rounding="floor", overflow="wrap")
 SlightAngle = Fixed(16, 20, rounding="floor", unit="radians")
 # Two bits more than a sample, so that no turn can overflow.
-Turned = Fixed(19, 12, unit="input")
+Turned = Fixed(19, 12, rounding="floor", unit="input")
 Modulus = Fixed(16, 12, signed=False, unit="input")
 Gate = Fixed(16, 12, signed=False, unit="input")
 
