@@ -6,6 +6,7 @@ It ends with status 1 if any run differs or fails. Firmware that does not fit is
 """
 
 import argparse
+import math
 import re
 import sys
 from pathlib import Path
@@ -28,7 +29,7 @@ def run(job: hil.Job, board: str) -> str:
             for _ in exactness.compare(attached.link, job.first_trial):
                 pass
     except boards.DoesNotFit as error:
-        return f"{error.needed / 1024:.0f} KB {error.memory}"
+        return f"{math.ceil(error.needed / 1024)} KB {error.memory}"
     except (boards.BoardError, LinkError) as error:
         print(f"{job.name} on {board}: {error}", file=sys.stderr)
         return FAILED

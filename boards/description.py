@@ -19,7 +19,8 @@ PLAIN_NAME = re.compile(r"\w[\w.+-]*", re.ASCII)
 _LARGEST_EMULATED = 256 << 20
 _KEYS = (
     *("version", "name", "summary", "core", "clock_hz", "flash", "ram", "interrupts", "cycle_counter"),
-    *("sources", "drivers", "receive_buffer", "baud", "bauds", "usb_ids", "emulator", "programmers"),
+    *("sources", "drivers", "receive_buffer", "baud", "bauds", "boot_seconds", "usb_ids"),
+    *("emulator", "programmers"),
 )
 PROGRAMMERS = ("pyocd", "openocd", "avrdude")
 
@@ -49,6 +50,8 @@ class Board:
     baud: int
     bauds: tuple[int, ...]
     """The rates that its UART can make; empty for any."""
+    boot_seconds: int
+    """How long its boot loader must hear nothing after the port is opened."""
     usb_ids: tuple[str, ...]
     """Vendor and product of its USB serial port, as in "0483:374b"."""
     interrupts: int
@@ -135,6 +138,7 @@ def _read(path: Path) -> Board:
         receive_buffer=settings.integer("receive_buffer", 64, 16384, default=64),
         baud=baud,
         bauds=bauds,
+        boot_seconds=settings.integer("boot_seconds", 0, 8, default=0),
         usb_ids=_usb_ids(settings),
         interrupts=settings.integer("interrupts", 0, 496, default=240),
         cycle_counter=settings.flag("cycle_counter"),

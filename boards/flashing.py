@@ -10,7 +10,7 @@ from boards import programs
 from boards.description import Board
 from boards.errors import BoardError, BoardUsageError
 from boards.image import Image
-from boards.serial_ports import check_access, serial_ports
+from boards.serial_ports import check_access, ports_of
 
 # The tools run beside a copy with this name: Tcl and avrdude would read meaning into a user's path.
 _HEX = "firmware.hex"
@@ -84,11 +84,6 @@ def choose_programmer(board: Board, programmer: str | None = None) -> str:
     if programmer.lower() not in tools:
         raise BoardUsageError(f"{programmer!r} cannot flash {board.name}. Choose from: {', '.join(tools)}.")
     return programmer.lower()
-
-
-def ports_of(board: Board) -> list[str]:
-    """The serial ports whose USB id is this board's."""
-    return [port.device for port in serial_ports() if port.usb_id in board.usb_ids]
 
 
 def _only_port(board: Board) -> str:

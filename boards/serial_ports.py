@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 
+from boards.description import Board, load, names
 from boards.errors import BoardError
 
 
@@ -28,6 +29,18 @@ def serial_ports() -> list[SerialPort]:
         )
         for port in sorted(comports())
     ]
+
+
+def ports_of(board: Board) -> list[str]:
+    """The serial ports whose USB id is this board's."""
+    return [port.device for port in serial_ports() if port.usb_id in board.usb_ids]
+
+
+def boot_seconds(board: Board, port: str) -> int:
+    """How long to keep quiet after opening `port`, for `board` or for the one that its USB id suggests."""
+    usb_ids = {each.usb_id for each in serial_ports() if each.device in (port, os.path.realpath(port))}
+    suggested = [other for other in map(load, names()) if usb_ids.intersection(other.usb_ids)]
+    return max(each.boot_seconds for each in [board, *suggested])
 
 
 def check_access(device: str) -> None:

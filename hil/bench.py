@@ -12,6 +12,7 @@ from pathlib import Path
 import boards
 import codegen
 import fixedpoint
+from boards.serial_ports import boot_seconds
 from hil import defaults
 from hil.errors import UsageError
 from hil.generation import project_files, write_project
@@ -116,7 +117,8 @@ class Bench:
         with ExitStack() as stack:
             if self.port is not None:
                 image = None
-                link = stack.enter_context(connect(self.port, self.description.line_rate(self.baud)))
+                baud, quiet = self.description.line_rate(self.baud), boot_seconds(self.description, self.port)
+                link = stack.enter_context(connect(self.port, baud, quiet=quiet))
             else:
                 image = self.build(design, listener)
                 running = stack.enter_context(boards.start(self.description, image))

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import boards
-from boards.flashing import choose_programmer, ports_of
+from boards.flashing import choose_programmer
+from boards.serial_ports import ports_of
 from boards.survey import survey
 from hil.errors import UsageError
 from hil.outputs import PathName, check_outputs, replacing

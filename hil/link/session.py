@@ -27,16 +27,19 @@ def connect(
     baud: int = 115200,
     failure: Callable[[], str | None] | None = None,
     timeout: float | None = None,
+    quiet: float = 0,
 ) -> Iterator["Link"]:
     """Opens a device or pyserial URL for this run alone, and greets the board on it.
 
     `failure` says why an emulator has died, or None while it lives. `timeout` is how many seconds the
-    board may go without finishing a sample: by default $BITTRUE_LINK_TIMEOUT, or else 8.
+    board may go without finishing a sample: by default $BITTRUE_LINK_TIMEOUT, or else 8. Nothing is sent
+    for the first `quiet` seconds, for a boot loader that any byte would keep from starting the firmware.
     """
     timeout = _checked_timeout(timeout)
     if baud <= 0:
         raise ValueError(f"The baud rate must be positive, not {baud}.")
     with closing(Port(port, baud)) as opened:
+        time.sleep(quiet)
         # An emulator of ours may still be starting, on a busy machine.
         watchdog = Watchdog(port, baud, timeout if failure else timeout * _GREETING_SHARE)
         exchange = Exchange(opened, watchdog, failure or (lambda: None))

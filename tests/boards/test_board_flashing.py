@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import threading
+import time
 from functools import reduce
 from operator import xor
 
@@ -18,6 +19,7 @@ import hil
 from boards import programs
 from boards.emulation.ports import Terminal
 from hil.cli.app import app
+from hil.link import fake
 
 
 @pytest.fixture(autouse=True)
@@ -176,6 +178,29 @@ def test_real_avrdude_programs_a_mock_boot_loader(installed, built, need):
     threading.Thread(target=serve_boot_loader, args=(port, memory), daemon=True).start()
     assert boards.flash(board, image, port.name) == "avrdude"
     assert memory == image.binary()[1].ljust(board.flash_bytes, b"\xff")
+
+
+class TalkedToBootLoader(fake.Mode):
+    """The Mega's: a byte in its first second keeps it from ever starting the firmware."""
+
+    def __init__(self):
+        self.started, self.held = time.monotonic(), False
+
+    def to_board(self, data, now):
+        self.held |= bool(data) and time.monotonic() < self.started + 1
+        return b"" if self.held else data
+
+
+@pytest.mark.parametrize("named", [True, False], ids=["by --board", "by USB id"])
+def test_host_keeps_quiet_while_the_megas_boot_loader_listens(named, built, plugged_in):
+    with (
+        boards.start(*built("cortex-m4")) as running,
+        fake.FakeLine(running.port, TalkedToBootLoader()) as line,
+    ):
+        if not named:
+            plugged_in(line.port, 0x2341, 0x0042)
+        with hil.Bench(board="arduino-mega" if named else None, port=line.port).attach(None) as attached:
+            assert attached.link.hello.name == "running_sum"
 
 
 def test_doctor_says_what_is_missing_and_plugged_in(plugged_in, tools, monkeypatch, tmp_path):
