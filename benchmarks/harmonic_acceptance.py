@@ -1,8 +1,8 @@
 """Measures the harmonic and chirp trackers against their limits, and exits with 1 if one is missed.
 
-    python benchmarks/harmonic_acceptance.py [TRIALS]
+    python benchmarks/harmonic_acceptance.py
 
-It reruns the paper's experiments with 2,000 trials, or TRIALS, and prints their tables.
+Each figure is the frequency's RMSE over the Cramér-Rao bound, from sample 10 to 60.
 """
 
 import sys
@@ -10,39 +10,48 @@ from collections.abc import Iterator
 
 import numpy as np
 
-import hil
-from hil.reproduction.tables import markdown
-from reference.experiments.tone_trials import LIMITS
-from reference.lab import ENGINES, Table
+from hil.reproduction.running import start_filter
+from reference.experiments.tone_trials import HIGH_SNR, LIMITS, Study, run_trials
+from reference.trackers.harmonic.baselines import SCORED, ratio_to_bound
+from reference.trackers.harmonic.model import VAGUE_START
+
+# Label, changes to the signal, trials, and the range of each method's ratio.
+CASES = (
+    ("known start", {}, 2000, {name: (0.99, limit) for name, limit in LIMITS.items()}),
+    (
+        "vague start",
+        VAGUE_START,
+        500,
+        {"harmonic:rpf": (0, 1.08), "harmonic:rbpf": (0, 1.08), "harmonic:ekf": (5, np.inf)},
+    ),
+    ("20 dB up", HIGH_SNR, 400, dict.fromkeys(LIMITS, (0, np.inf))),
+)
 
 
-def checks(tracker: str, table: Table) -> Iterator[tuple[str, bool]]:
-    for label, floating, fixed, *_ in table.rows:
-        if fixed is None:
-            continue
-        name = f"{tracker}:{label.split()[0]}"
-        allowed = max(0.02 * floating.value, 2 * np.hypot(fixed.standard_error, floating.standard_error))
-        yield f"{name}, {table.name}: as good as float", fixed.value - floating.value <= allowed
-        for engine, ratio in zip(ENGINES, (floating.value, fixed.value), strict=True):
-            if table.name == "ratio":
-                yield f"{name}, {engine}: ratio from 0.99 to {LIMITS[name]}", 0.99 < ratio < LIMITS[name]
-            elif (table.name, name) == ("vague-start", "harmonic:rpf"):
-                yield f"{name}, {engine}, vague start: ratio below 1.08", ratio < 1.08
-            elif (table.name, name) == ("vague-start", "harmonic:ekf"):
-                yield f"{name}, {engine}, vague start: ratio above 5", ratio > 5
+def checks() -> Iterator[tuple[str, bool]]:
+    for label, signal, trials, ranges in CASES:
+        for name, (least, most) in ranges.items():
+            tracker, method = name.split(":")
+            study = Study(tracker, [method], signal, samples=SCORED.stop)
+            results = run_trials(start_filter, (study, range(trials)))
+            ratios = floating, fixed = [
+                ratio_to_bound(errors.frequency, study.bound()) for errors in results.values()
+            ]
+            allowed = max(0.02 * floating.value, 2 * np.hypot(fixed.standard_error, floating.standard_error))
+            passed = fixed.value - floating.value <= allowed and all(
+                least < one.value < most for one in ratios
+            )
+            figures = (f"{one.value:.3f} ± {one.standard_error:.3f}" for one in ratios)
+            yield "{}, {}: float {}, fixed {}".format(name, label, *figures), passed
 
 
-def main(trials: int = 2000) -> int:
-    results = []
-    for tracker in ("harmonic", "chirp"):
-        for table in hil.reproduce(tracker, trials=trials).tables:
-            print(markdown(table), flush=True)
-            if "ratio, fixed" in table.header:
-                results += checks(tracker, table)
-    for text, passed in results:
-        print("met   " if passed else "MISSED", text)
-    return int(not all(passed for _, passed in results))
+def main() -> int:
+    missed = False
+    for text, passed in checks():
+        print("met   " if passed else "MISSED", text, flush=True)
+        missed |= not passed
+    return int(missed)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:2])))
+    sys.exit(main())

@@ -11,6 +11,7 @@ The argument runs from 0 to 65535. Every order is smooth in ln(1 + z), so the ta
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -66,19 +67,19 @@ class BesselPoint(Record):
 
 
 @kernel
-def _logarithm(z: Argument):
+def _logarithm(z: Argument) -> Any:
     """ln(1 + z)."""
     return Logarithm(min(max(_log(1 + z), 0), Logarithm.max))
 
 
 @kernel
-def log_scaled_i0(z: Argument):
+def log_scaled_i0(z: Argument) -> Any:
     """ln(exp(-z) I0(z))."""
     return _log_scaled_i0(_logarithm(z))
 
 
 @kernel
-def log_i0(z: Argument):
+def log_i0(z: Argument) -> Any:
     """ln I0(z)."""
     return z + log_scaled_i0(z)
 
@@ -100,7 +101,7 @@ def locate(z: Argument) -> BesselPoint:
 
 
 @kernel
-def bessel_ratio(point: BesselPoint, order):
+def bessel_ratio(point: BesselPoint, order: Any) -> Any:
     """I_order(z) / I0(z), for an order from 1."""
     ratios, row = BESSEL_RATIOS[order - 1], point.row
     inner = point.left * ratios[row + 1] + point.right * ratios[row + 2]
@@ -108,7 +109,7 @@ def bessel_ratio(point: BesselPoint, order):
 
 
 @kernel
-def scaled_bessel(order, z: Argument):
+def scaled_bessel(order: Any, z: Argument) -> Any:
     """exp(-z) I_order(z)."""
     point = locate(z)
     scaled_i0 = Scaled(_exp(point.log_scaled_i0))

@@ -79,10 +79,10 @@ def run_trials(start: Starter, job: tuple[Study, Sequence[int]]) -> Results:
     """A study on the signals of some seeds."""
     study, seeds = job
     scenarios = [simulate(study.parameters, study.samples, seed) for seed in seeds]
-    results = {}
+    results, shape = {}, (len(seeds), study.samples)
     for method in study.methods:
         for engine in study.engines[: 1 if method == SPECTROGRAM else None]:
-            errors = Errors(*np.zeros((2, len(seeds), study.samples)), np.zeros(len(seeds)))
+            errors = Errors(np.zeros(shape), np.zeros(shape), np.zeros(len(seeds)))
             for trial, (seed, scenario) in enumerate(zip(seeds, scenarios, strict=True)):
                 if method == SPECTROGRAM:
                     run = lambda samples: {"frequency": spectrogram_peak(samples)}  # noqa: E731
@@ -139,8 +139,8 @@ def ratio_table(name: str, title: str, study: Study, results: Results) -> Table:
     bound, rows = study.bound(), []
     for method in study.methods:
         engines = [results.get((method, engine)) for engine in ENGINES]
-        ratios = [errors and ratio_to_bound(errors.frequency, bound) for errors in engines]
-        slips = [errors and mean_of(100 * errors.slipped) for errors in engines]
+        ratios = [ratio_to_bound(errors.frequency, bound) if errors else None for errors in engines]
+        slips = [mean_of(100 * errors.slipped) if errors else None for errors in engines]
         rows.append([study.label(method), *ratios, *slips])
     return Table(
         name,
@@ -156,7 +156,7 @@ def time_table(study: Study, results: Results, paper: Mapping[str, float]) -> Ta
     for method in study.methods:
         engines = [results.get((method, engine)) for engine in ENGINES]
         # The median leaves out the first run, which also compiles.
-        times = [errors and 1e6 * float(np.median(errors.seconds)) for errors in engines]
+        times = [1e6 * float(np.median(errors.seconds)) if errors else None for errors in engines]
         rows.append([study.label(method), *times, 1e6 * paper[method] if method in paper else None])
     return Table(
         "time",

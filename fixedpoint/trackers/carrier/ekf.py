@@ -52,12 +52,12 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
         covariance: covariance_type(states)
 
     @kernel
-    def restart(ekf: Filter, params, amplitude):
+    def restart(ekf: Filter, params: Any, amplitude: Any) -> None:
         ekf.phase, ekf.frequency, ekf.rate, ekf.amplitude = 0, 0, 0, Complex[Tone](amplitude)
         set_diagonal(ekf.covariance, params.start_variances)
 
     @kernel
-    def predict(ekf: Filter, params, centre: Angle):
+    def predict(ekf: Filter, params: Any, centre: Angle) -> None:
         """Move on by one sample. An error of frequency moves the amplitude at right angles to itself."""
         covariance = ekf.covariance
         ekf.frequency = decayed(ekf.frequency, params.leaks.frequency)
@@ -76,7 +76,7 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
             add_noise(covariance, part, params.step_variances[part])
 
     @kernel
-    def advance(ekf: Filter, params, centre: Angle, sample: Complex[Sample], use):
+    def advance(ekf: Filter, params: Any, centre: Angle, sample: Complex[Sample], use: Any) -> Any:
         """Predict, and correct by one sample."""
         predict(ekf, params, centre)
         turned = turned_back(sample, ekf.phase, fine_phasor)

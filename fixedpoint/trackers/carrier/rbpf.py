@@ -55,8 +55,8 @@ from fixedpoint.trackers.tones.samples import (
 )
 from reference.trackers.carrier.model import ParticleParameters, model_of
 
-Share = Fixed(18, 17)
-Power = Fixed(32, 20, rounding="floor", unit="input^2")
+Fraction = Fixed(18, 17)
+MeanPower = Fixed(32, 20, rounding="floor", unit="input^2")
 
 
 class FilterParams(Record):
@@ -88,11 +88,11 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
         weights: Array[Weight, count]
 
     @kernel
-    def seed(cloud: Filter, params):
+    def seed(cloud: Filter, params: Any) -> None:
         seed_random(cloud.random, params.seed)
 
     @kernel
-    def restart(cloud: Filter, params, amplitude: Complex[Mean]):
+    def restart(cloud: Filter, params: Any, amplitude: Complex[Mean]) -> None:
         """Spread the particles evenly over a bin of the search on either side."""
         cloud.frequency, cloud.variance = 0, params.kalman.start_variance
         for index, particle in enumerate(cloud.particles):
@@ -103,7 +103,7 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
                 particle.rate = Rate(along * params.rate_spread)
 
     @kernel
-    def move(particle: Particle, params, centre: Angle, random: Random):
+    def move(particle: Particle, params: Any, centre: Angle, random: Random) -> None:
         """One step of the model."""
         for_frequency, for_rate, _, _ = normals(random)
         frequency = decayed(particle.frequency, params.leaks.frequency) + jump(
@@ -117,7 +117,7 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
         particle.amplitude = faded(particle.amplitude, params.leaks.amplitude)
 
     @kernel
-    def summarise(cloud: Filter, total):
+    def summarise(cloud: Filter, total: Any) -> Any:
         """Weighted means. Frequencies are counted from the last estimate, so that they may wrap."""
         frequency, rate, power = 0, 0, 0
         for index, particle in enumerate(cloud.particles):
@@ -125,14 +125,14 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
             frequency += weight * Angle(particle.frequency - cloud.frequency)
             if has_rate:
                 rate += weight * ldexp(particle.rate, 8)
-            power += weight * Power(abs2(limited(particle.amplitude)))
+            power += weight * MeanPower(abs2(limited(particle.amplitude)))
         inverse = reciprocal(total)
         cloud.frequency = Angle(cloud.frequency + average(frequency, inverse))
         modulus = Modulus(root(max(ldexp(average(ldexp(power, -8), inverse), 8), 0)))
         return Rate(ldexp(average(rate, inverse), -8)) if has_rate else 0, modulus
 
     @kernel
-    def advance(cloud: Filter, params, centre: Angle, sample: Complex[Sample], use):
+    def advance(cloud: Filter, params: Any, centre: Angle, sample: Complex[Sample], use: Any) -> Any:
         """Move the particles, update and weigh them by the sample, and resample."""
         cloud.variance, gain, kept = kalman_gain(cloud.variance, params.kalman, use)
         precision = Precision(params.kalman.precision * kept) if use else 0
@@ -147,7 +147,7 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
         rate, modulus = summarise(cloud, total)
         resample(cloud.weights, total, cloud.ancestors, cloud.random)
         inherit(cloud.particles, cloud.ancestors)
-        return cloud.frequency, rate, modulus, agreement * Share(1 / count), peak < -LOST
+        return cloud.frequency, rate, modulus, agreement * Fraction(1 / count), peak < -LOST
 
     return receiver(Filter, FilterParams, restart, advance, seed)
 

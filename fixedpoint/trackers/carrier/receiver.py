@@ -74,12 +74,12 @@ class Estimate(Record):
 
 
 @kernel
-def lowest_bin(lock: Lock, search: Search):
+def lowest_bin(lock: Lock, search: Search) -> Any:
     return Angle(lock.held + ldexp(search.spacing * (2 * SEARCH_BINS * lock.window - (SEARCH_BINS - 1)), -1))
 
 
 @kernel
-def listen(lock: Lock, search: Search, sample: Complex[Sample]):
+def listen(lock: Lock, search: Search, sample: Complex[Sample]) -> None:
     """Add a sample to each bin, turned on to the dwell's last sample, where the filter will take over."""
     remaining = search.dwell - lock.seen
     probe = Complex[Probe](sample * fine_phasor(Angle(lowest_bin(lock, search) * remaining)))
@@ -90,7 +90,7 @@ def listen(lock: Lock, search: Search, sample: Complex[Sample]):
 
 
 @kernel
-def decide(lock: Lock, search: Search):
+def decide(lock: Lock, search: Search) -> Any:
     """End a dwell of searching. If the strongest bin is a tone, the search ends; returns its amplitude."""
     best, peak = 0, 0
     for index, total in enumerate(lock.sums):
@@ -115,7 +115,7 @@ def decide(lock: Lock, search: Search):
 
 
 @kernel
-def judge(lock: Lock, search: Search, frequency: Angle):
+def judge(lock: Lock, search: Search, frequency: Angle) -> None:
     """End a dwell of tracking."""
     lock.searching = lock.agreement < search.least_agreement
     lock.agreement = 0
@@ -141,12 +141,12 @@ def receiver(Filter: Any, FilterParams: Any, restart: Any, advance: Any, seed: A
         filter: Filter
 
     @kernel
-    def acquire(state: State, params: Params, amplitude: Complex[Mean]):
+    def acquire(state: State, params: Params, amplitude: Complex[Mean]) -> None:
         state.lock.screen = Screen(modulus_of(amplitude), False)
         restart(state.filter, params, amplitude)
 
     @kernel
-    def init(state: State, params: Params):
+    def init(state: State, params: Params) -> None:
         """Start on the given tone, or searching around it."""
         state.lock.searching = params.search.first
         state.lock.held = state.lock.centre = params.start.frequency

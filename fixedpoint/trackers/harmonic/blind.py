@@ -75,7 +75,7 @@ class Params(CloudParams):
 
 
 @kernel
-def move(child, parent, motion: Motion, leak, draws, chirp):
+def move(child: Any, parent: Any, motion: Motion, leak: Any, draws: Any, chirp: bool) -> None:
     """One step of the model, with these four normal draws."""
     for_frequency, real, imag, for_rate = draws
     loss = Jump(motion.leak * ShortAngle(parent.frequency))
@@ -87,14 +87,14 @@ def move(child, parent, motion: Motion, leak, draws, chirp):
 
 
 @kernel
-def fit(particle, sample: Complex[Sample], k, precision: Precision, chirp):
+def fit(particle: Any, sample: Complex[Sample], k: Any, precision: Precision, chirp: bool) -> Any:
     """The log likelihood of a particle."""
     turned = turned_back(sample, phase_of(particle, k, chirp), coarse_phasor)
     return log_likelihood(turned - particle.amplitude, precision)
 
 
 @kernel
-def widened(deviation, squares, total, bandwidth: Bandwidth):
+def widened(deviation: Any, squares: Any, total: Any, bandwidth: Bandwidth) -> Any:
     """A step's deviation with jitter added, from the weighted sum of the particles' squared distances."""
     mantissa, exponent = reciprocal(total)
     jitter = Spreading(
@@ -104,7 +104,7 @@ def widened(deviation, squares, total, bandwidth: Bandwidth):
 
 
 @kernel
-def regularise(motion: Motion, params: Params, particles, weights, total, mean):
+def regularise(motion: Motion, params: Params, particles: Any, weights: Any, total: Any, mean: Any) -> None:
     """Jitter after resampling and the model's next step are both Gaussian, so they are drawn as one."""
     frequency, amplitude = 0, Complex(0, 0)
     for particle, weight in zip(particles, weights):  # noqa: B905
@@ -134,14 +134,14 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
             foreseen: Array[LogWeight, count]  # each parent's log likelihood without a random step
 
     @kernel
-    def init(state: State, params: Params):
+    def init(state: State, params: Params) -> None:
         """Scatter the particles."""
         scatter(state, params, Amplitude, chirp)
         if regularised:
             state.motion = params.motion
 
     @kernel
-    def foresee(state: State, params: Params, sample: Complex[Sample], k, precision: Precision):
+    def foresee(state: State, params: Params, sample: Complex[Sample], k: Any, precision: Precision) -> None:
         """Choose ancestors by their weight and by how well they would fit if they took no random step."""
         drifted = Particle()
         for index, parent in enumerate(state.generations[state.latest]):

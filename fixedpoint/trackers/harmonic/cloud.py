@@ -62,7 +62,7 @@ def cloud_type(particle: Any, count: int) -> Any:
 
 
 @kernel
-def scatter(cloud, params, Amplitude, chirp):
+def scatter(cloud: Any, params: Any, Amplitude: Any, chirp: bool) -> None:
     """Spread the particles evenly over the possible starts."""
     begin(cloud.progress, params.start)
     seed_random(cloud.random, params.seed)
@@ -81,7 +81,7 @@ def scatter(cloud, params, Amplitude, chirp):
 
 
 @kernel
-def next_generation(cloud):
+def next_generation(cloud: Any) -> Any:
     """Returns which half holds the parents, and which is to hold their children."""
     parents = cloud.latest
     cloud.latest = not parents
@@ -89,7 +89,7 @@ def next_generation(cloud):
 
 
 @kernel
-def find_mean(mean, particles, weights, total, chirp):
+def find_mean(mean: Any, particles: Any, weights: Any, total: Any, chirp: bool) -> None:
     """Fill `mean` with the weighted mean of the particles."""
     frequency, rate, amplitude = 0, 0, Complex(0, 0)
     for particle, weight in zip(particles, weights):  # noqa: B905

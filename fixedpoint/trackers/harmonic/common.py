@@ -70,7 +70,7 @@ def start_coefficients(parameters: HarmonicParameters) -> dict[str, Any]:
 
 
 @kernel
-def phase_of(motion, k, chirp):
+def phase_of(motion: Any, k: Any, chirp: bool) -> Any:
     """`rate k^2 + frequency k`, of anything that has these fields."""
     if chirp:
         return Angle(Angle(motion.frequency + motion.rate * k) * k)
@@ -78,13 +78,13 @@ def phase_of(motion, k, chirp):
 
 
 @kernel
-def begin(progress: Progress, start: Start):
+def begin(progress: Progress, start: Start) -> None:
     progress.count = 0
     progress.screen = Screen(modulus_of(start.amplitude), False)
 
 
 @kernel
-def take(progress: Progress, start: Start, sample: Complex[Sample], chirp):
+def take(progress: Progress, start: Start, sample: Complex[Sample], chirp: bool) -> Any:
     """Returns the sample's number k, the sample turned back by the starting values, and whether to use it."""
     progress.count = Count(progress.count + 1)
     k = max(progress.count, 1)
@@ -93,7 +93,7 @@ def take(progress: Progress, start: Start, sample: Complex[Sample], chirp):
 
 
 @kernel
-def report(progress: Progress, start: Start, mean, unexplained, chirp):
+def report(progress: Progress, start: Start, mean: Any, unexplained: Any, chirp: bool) -> Any:
     """The output for a mean state."""
     progress.screen.level = modulus_of(mean.amplitude)
     frequency, lost = Angle(start.frequency + mean.frequency), progress.screen.outlier or unexplained

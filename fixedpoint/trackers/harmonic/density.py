@@ -6,6 +6,7 @@ their moduli over the variance between them.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -99,18 +100,18 @@ def shape_of(z: Argument, prior: Prior) -> Shape:
 
 
 @kernel
-def gaussian_exponent(sharpness: Argument, turns_squared):
+def gaussian_exponent(sharpness: Argument, turns_squared: Any) -> Any:
     """Minus the exponent of the offset's Gaussian density."""
     return LogWeight(sharpness * Factor(turns_squared * Factor(2 * math.pi**2)))
 
 
 @kernel
-def mass_at(height):
+def mass_at(height: Any) -> Any:
     return MASSES[clamp(floor(ldexp(height - _LOWEST_HEIGHT, _HEIGHT_BITS)), 0, _HEIGHTS - 1)]
 
 
 @kernel
-def lay_out(grid: Grid, shape: Shape, prior: Prior):
+def lay_out(grid: Grid, shape: Shape, prior: Prior) -> None:
     for index, pair in enumerate(grid.pairs):
         pair.distance = Distance(ldexp((2 * index + 1) * shape.narrowing, -2))
         pair.parabola = Height(ldexp(pair.distance * pair.distance, -1))
@@ -120,7 +121,7 @@ def lay_out(grid: Grid, shape: Shape, prior: Prior):
 
 
 @kernel
-def choose_lobe(shape: Shape, offset: Angle, chance):
+def choose_lobe(shape: Shape, offset: Angle, chance: Any) -> Any:
     """The offset, or by their odds the same angle reached the other way round."""
     odds = mass_at(gaussian_exponent(shape.sharpness, 1 - 2 * abs(Signed(offset))))
     if chance * (1 + odds) >= odds:
@@ -129,7 +130,7 @@ def choose_lobe(shape: Shape, offset: Angle, chance):
 
 
 @kernel
-def draw(grid: Grid, shape: Shape, prior: Prior, z: Argument, offset: Angle, random: Random):
+def draw(grid: Grid, shape: Shape, prior: Prior, z: Argument, offset: Angle, random: Random) -> Any:
     """Invert the distribution on the grid. `shape` places the cells, and the particle's own z fills them."""
     word = random_word(random)
     lobe = choose_lobe(shape, offset, ldexp(word & 0x3FF, -10) + Mass(2**-11))

@@ -52,7 +52,7 @@ Radians = Fixed(32, 24)
 
 
 @kernel
-def couple(covariance, amplitude: Complex[Tone], k, chirp):
+def couple(covariance: Any, amplitude: Complex[Tone], k: Any, chirp: bool) -> None:
     """Add to the amplitude state what errors of frequency and rate do to this sample."""
     mantissa, exponent = frexp(k)
     lever = Complex[Lever](amplitude * Stretch(mantissa * TAU))
@@ -80,7 +80,7 @@ def kernels(chirp: bool) -> tuple[Any, Any]:
         covariance: covariance_type(states)
 
     @kernel
-    def init(state: State, params: Params):
+    def init(state: State, params: Params) -> None:
         """Start from the given state."""
         begin(state.progress, params.start)
         state.mean.frequency = 0
@@ -90,7 +90,7 @@ def kernels(chirp: bool) -> tuple[Any, Any]:
         set_diagonal(state.covariance, params.start_variances)
 
     @kernel
-    def predict(state: State, params: Params):
+    def predict(state: State, params: Params) -> None:
         """Move on by one sample."""
         mean, leak = state.mean, params.start.leak
         mean.frequency = decayed(mean.frequency, leak)
@@ -102,7 +102,7 @@ def kernels(chirp: bool) -> tuple[Any, Any]:
             add_noise(state.covariance, index, params.step_variances[index])
 
     @kernel
-    def correct(state: State, params: Params, sample: Complex[Sample], k):
+    def correct(state: State, params: Params, sample: Complex[Sample], k: Any) -> Any:
         """Take the sample in. Returns the exponent of its density."""
         mean, changes = state.mean, Array[Change, states]()
         predicted = mean.amplitude

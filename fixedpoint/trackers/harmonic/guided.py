@@ -33,6 +33,7 @@ from fixedpoint.trackers.harmonic.density import (
     Prior,
     Radians,
     Shape,
+    Signed,
     Turns,
     draw,
     lay_out,
@@ -69,7 +70,6 @@ from reference.trackers.harmonic.model import model_of
 
 Slope = Fixed(32, 33, low=0, high=0.125, unit="radians a sample")
 Ratio = Fixed(32, 30, low=0, high=1)
-Wide = Fixed(32, 30)
 TurnSlope = Fixed(32, 34, low=0, unit="turns a sample")
 Slack = Fixed(32, 36, low=0, unit="turns a sample")
 Strength = Fixed(32, 14, rounding="floor", unit="1 / input")
@@ -102,30 +102,30 @@ class Moment(Record):
 
 
 @kernel
-def share_step(moment: Moment, params: Params, chirp):
+def share_step(moment: Moment, params: Params, chirp: bool) -> None:
     """Work out the phase step's prior, and how a step is shared between frequency and rate."""
     k, slope = moment.k, params.frequency_step
     if chirp:
         from_rate = Slope(min(k * params.rate_step, Slope.max))
-        slope = Slope(min(Wide(root(slope * slope + from_rate * from_rate)), Slope.max))
+        slope = Slope(min(Signed(root(slope * slope + from_rate * from_rate)), Slope.max))
         mantissa, exponent = reciprocal(max(slope, Slope.eps))
-        sine = Ratio(min(Wide(Wide(ldexp(from_rate, exponent)) * mantissa), 1))
+        sine = Ratio(min(Signed(Signed(ldexp(from_rate, exponent)) * mantissa), 1))
         moment.rate_share = Ratio(sine * sine)
-        moment.rate_slack = Slack(Slope(sine * params.frequency_step) * Wide(1 / math.tau))
+        moment.rate_slack = Slack(Slope(sine * params.frequency_step) * Signed(1 / math.tau))
     mantissa, exponent = reciprocal(k)
-    moment.inverse_k = Ratio(min(Wide(ldexp(mantissa, exponent)), 1))
+    moment.inverse_k = Ratio(min(Signed(ldexp(mantissa, exponent)), 1))
     radians = Radians(min(k * slope, Radians.max))
-    moment.prior = Prior(radians, Turns(radians * Wide(1 / math.tau)))
+    moment.prior = Prior(radians, Turns(radians * Signed(1 / math.tau)))
     moment.slope = TurnSlope(moment.prior.turns * moment.inverse_k)
 
 
 @kernel
-def concentration(modulus: Modulus, moment: Moment):
+def concentration(modulus: Modulus, moment: Moment) -> Any:
     return Argument(min(2 * Strength(moment.precision * moment.radius) * modulus, Argument.max))
 
 
 @kernel
-def drift(child, parent, leak, chirp):
+def drift(child: Any, parent: Any, leak: Any, chirp: bool) -> None:
     """The model's step without its noise."""
     child.frequency = decayed(parent.frequency, leak)
     if chirp:
@@ -134,14 +134,14 @@ def drift(child, parent, leak, chirp):
 
 
 @kernel
-def offset_of(particle, moment: Moment, chirp):
+def offset_of(particle: Any, moment: Moment, chirp: bool) -> Any:
     """The angle from a particle's prediction to the sample."""
     amplitude = particle.amplitude
     return Angle(moment.angle - bearing(amplitude.imag, amplitude.real) - phase_of(particle, moment.k, chirp))
 
 
 @kernel
-def advance(particle, moment: Moment, step: Deviations, normal, chirp):
+def advance(particle: Any, moment: Moment, step: Deviations, normal: Any, chirp: bool) -> Any:
     """Apply a phase step, then update the amplitude. Returns the residual that it was updated by."""
     change = Jump(step * moment.slope)
     if chirp:
@@ -167,13 +167,13 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
             grid: Grid
 
     @kernel
-    def init(state: State, params: Params):
+    def init(state: State, params: Params) -> None:
         """Scatter the particles."""
         scatter(state, params, Mean, chirp)
         state.variance = params.kalman.start_variance
 
     @kernel
-    def gaussian_step(state: State, params: Params, moment: Moment, shape: Shape):
+    def gaussian_step(state: State, params: Params, moment: Moment, shape: Shape) -> Any:
         """Draw each step from a Gaussian near the optimal density; the weights make up the difference."""
         parents, children = next_generation(state)
         for index, child in enumerate(state.generations[children]):
@@ -192,7 +192,7 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
         return total, peak
 
     @kernel
-    def optimal_step(state: State, params: Params, moment: Moment, shape: Shape):
+    def optimal_step(state: State, params: Params, moment: Moment, shape: Shape) -> Any:
         """Resample by the mass of each optimal density, then draw each step from it."""
         parents, children = next_generation(state)
         least, greatest = Argument.max, Argument.min
@@ -240,7 +240,7 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
         variance, moment.gain, kept = kalman_gain(state.variance, params.kalman, use)
         moment.precision = Precision(params.kalman.precision * kept) if use else 0
         if draws_amplitude:
-            moment.scatter = Deviation(min(params.amplitude_step * Wide(root(kept)), 1))
+            moment.scatter = Deviation(min(params.amplitude_step * Signed(root(kept)), 1))
         else:
             state.variance = variance
         share_step(moment, params, chirp)

@@ -4,6 +4,8 @@ At one sample the particles' concentrations differ by a few percent. So the tabl
 the greatest of them, and each particle's coefficients lie on the line between the two.
 """
 
+from typing import Any
+
 from fixedpoint import Angle, Array, Fixed, Record, clamp, cos, exp, kernel, ldexp, log, reciprocal
 from fixedpoint.maths.bessel import ORDERS, Argument, bessel_ratio, locate
 from fixedpoint.trackers.harmonic.density import (
@@ -18,7 +20,7 @@ from fixedpoint.trackers.harmonic.density import (
 from fixedpoint.trackers.tones.particles import LogWeight
 
 Decay = Fixed(32, 30, rounding="floor", low=0, high=1)
-Ratio = Fixed(17, 15, rounding="floor")
+BesselRatio = Fixed(17, 15, rounding="floor")
 Term = Fixed(16, 14)
 Position = Fixed(16, 14, rounding="floor", low=0, high=1)
 Logarithm = Fixed(20, 14)
@@ -49,7 +51,7 @@ class Series(Record):
 
 
 @kernel
-def expand(end: End, z: Argument, prior: Prior):
+def expand(end: End, z: Argument, prior: Prior) -> Any:
     """Fill one end. Returns the number of terms that are not 0."""
     point, orders = locate(z), 0
     end.shape = shape_of(z, prior)
@@ -59,7 +61,7 @@ def expand(end: End, z: Argument, prior: Prior):
     ratio = Decay(series_exp(-ldexp(prior.radians * prior.radians, -1)))
     ratio_change, damping = Decay(ratio * ratio), ratio
     for order in range(1, ORDERS + 1):
-        term = Term(Ratio(bessel_ratio(point, order)) * damping)
+        term = Term(BesselRatio(bessel_ratio(point, order)) * damping)
         end.terms[order - 1] = term
         if term > 0:
             orders = order
@@ -69,7 +71,7 @@ def expand(end: End, z: Argument, prior: Prior):
 
 
 @kernel
-def prepare(series: Series, least: Argument, greatest: Argument, prior: Prior):
+def prepare(series: Series, least: Argument, greatest: Argument, prior: Prior) -> Any:
     """Read the tables for this sample. Returns what `log_mass` needs to place a particle between the ends."""
     expand(series.least, least, prior)
     orders = max(expand(series.greatest, greatest, prior), 1)
@@ -78,12 +80,12 @@ def prepare(series: Series, least: Argument, greatest: Argument, prior: Prior):
 
 
 @kernel
-def between(least, greatest, position: Position):
+def between(least: Any, greatest: Any, position: Position) -> Any:
     return least + position * (greatest - least)
 
 
 @kernel
-def log_mass(series: Series, inverse_span, z: Argument, offset: Angle):
+def log_mass(series: Series, inverse_span: Any, z: Argument, offset: Angle) -> Any:
     """The logarithm of the density's integral."""
     least, greatest = series.least, series.greatest
     mantissa, exponent = inverse_span

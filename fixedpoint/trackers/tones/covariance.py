@@ -72,7 +72,7 @@ def covariance_type(states: int) -> Any:
 
 
 @kernel
-def set_diagonal(covariance, variances):
+def set_diagonal(covariance: Any, variances: Any) -> None:
     """Start with independent states."""
     for slot in range(len(covariance.entries)):
         covariance.entries[slot] = 0
@@ -82,7 +82,7 @@ def set_diagonal(covariance, variances):
 
 
 @kernel
-def rescale(covariance, state, places: Places):
+def rescale(covariance: Any, state: int, places: Places) -> None:
     """Raise a state's exponent, and shift its row to match."""
     entries = covariance.entries
     covariance.exponents[state] = Exponent(covariance.exponents[state] + places)
@@ -92,7 +92,7 @@ def rescale(covariance, state, places: Places):
 
 
 @kernel
-def tidy(covariance, state):
+def tidy(covariance: Any, state: int) -> None:
     """Bring a state's mantissa back into range, if it has left it."""
     slot = SLOTS[state][state]
     mantissa = max(covariance.entries[slot], Entry.eps)
@@ -102,7 +102,7 @@ def tidy(covariance, state):
 
 
 @kernel
-def shrink(covariance, state, leak: Leak):
+def shrink(covariance: Any, state: int, leak: Leak) -> None:
     """The state is multiplied by `1 - leak`."""
     if leak > 0:
         entries = covariance.entries
@@ -113,7 +113,7 @@ def shrink(covariance, state, leak: Leak):
 
 
 @kernel
-def add_noise(covariance, state, variance: Variance):
+def add_noise(covariance: Any, state: int, variance: Variance) -> None:
     """The state takes an independent step."""
     if variance.exponent > covariance.exponents[state]:
         rescale(covariance, state, variance.exponent - covariance.exponents[state])
@@ -124,7 +124,7 @@ def add_noise(covariance, state, variance: Variance):
 
 
 @kernel
-def shear(covariance, state, source, lever: Lever, lever_exponent: Exponent):
+def shear(covariance: Any, state: int, source: int, lever: Lever, lever_exponent: Exponent) -> None:
     """`lever * 2 ** lever_exponent` times the source is added to the state."""
     entries, exponents = covariance.entries, covariance.exponents
     places = lever_exponent + exponents[source] - exponents[state]
@@ -144,7 +144,7 @@ def shear(covariance, state, source, lever: Lever, lever_exponent: Exponent):
 
 
 @kernel
-def observe(covariance, state, measured: Innovation, noise: Variance, changes):
+def observe(covariance: Any, state: int, measured: Innovation, noise: Variance, changes: Any) -> Any:
     """The state is measured in noise. `measured` and `changes` count from the prediction.
 
     Returns the exponent of the measurement's density.
@@ -173,12 +173,12 @@ def observe(covariance, state, measured: Innovation, noise: Variance, changes):
 
 
 @kernel
-def change_of(changes, state):
+def change_of(changes: Any, state: int) -> Any:
     return ldexp(changes[state], -CHANGE_PLACES[state])
 
 
 @kernel
-def observe_tone(covariance, innovation: Complex[Innovation], noise: Variance, changes):
+def observe_tone(covariance: Any, innovation: Complex[Innovation], noise: Variance, changes: Any) -> Any:
     """Measure both parts of the amplitude. Returns the exponent of the sample's density."""
     misfit = observe(covariance, REAL, innovation.real, noise, changes)
     tidy(covariance, IMAG)

@@ -1,6 +1,7 @@
 """What the particle filters of a tone share: scattering, decay, weights, and the amplitude's Kalman gain."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -88,7 +89,7 @@ def step_coefficients(variance: float, unit: float = 1.0) -> dict[str, float]:
 
 
 @kernel
-def normals(random: Random):
+def normals(random: Random) -> Any:
     """Four normal draws for the price of one random word.
 
     The first is for the frequency, and reaches 3.3 deviations: a cloud that cannot follow a rare large step
@@ -104,35 +105,35 @@ def normals(random: Random):
 
 
 @kernel
-def jump(step: Step, normal):
+def jump(step: Step, normal: Any) -> Any:
     return Jump(ldexp(step.mantissa * normal, step.exponent))
 
 
 @kernel
-def average(weighted_sum, inverse):
+def average(weighted_sum: Any, inverse: Any) -> Any:
     """A weighted sum of values within +-1/2, times the `reciprocal` of the weights' total."""
     mantissa, exponent = inverse
     return Average(Average(ldexp(weighted_sum, exponent)) * mantissa)
 
 
 @kernel
-def lattice(index, count):
+def lattice(index: Any, count: int) -> Any:
     """One of `count` points that cover the square from -1 to 1 evenly."""
     return Place((2 * index + 1) * Place(1 / count) - 1), Place(2 * index * Place(GOLDEN_SHARE))
 
 
 @kernel
-def decayed(angle: Angle, leak: Leak):
+def decayed(angle: Angle, leak: Leak) -> Any:
     return Angle(angle - Angle(leak * angle))
 
 
 @kernel
-def faded(amplitude, leak: Leak, Format=Mean):
+def faded(amplitude: Any, leak: Leak, Format: Any = Mean) -> Any:
     return Complex[Format](amplitude - Complex[Format](leak * amplitude))
 
 
 @kernel
-def kalman_gain(variance: Relative, params: KalmanParams, use):
+def kalman_gain(variance: Relative, params: KalmanParams, use: Any) -> Any:
     """From the amplitude's last variance: its next, the gain, and the prediction's share, 1 - gain."""
     predicted = Relative(
         variance - Relative(params.variance_leak * RoughRelative(variance)) + params.step_variance
@@ -147,13 +148,13 @@ def kalman_gain(variance: Relative, params: KalmanParams, use):
 
 
 @kernel
-def log_likelihood(residual, precision: Precision):
+def log_likelihood(residual: Any, precision: Precision) -> Any:
     """Of a residual, up to a constant."""
     return -LogWeight(precision * abs2(limited(residual)))
 
 
 @kernel
-def absorb(amplitude: Complex[Mean], turned: Complex[Turned], gain: Gain):
+def absorb(amplitude: Complex[Mean], turned: Complex[Turned], gain: Gain) -> Any:
     """A particle's Kalman update. Returns its new amplitude, and the residual."""
     residual = limited(turned - Complex[RoughMean](amplitude))
     return Complex[Mean](amplitude + Complex[Mean](gain * residual)), residual

@@ -1,6 +1,7 @@
 """Samples: their format, turning them back by a phase, and what is done with an outlier."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -31,13 +32,13 @@ class Screen(Record):
 
 
 @kernel
-def coarse_phasor(angle: Angle):
+def coarse_phasor(angle: Angle) -> Any:
     """The point at this angle on the unit circle, within 0.0062, for one lookup."""
     return CIRCLE[Arc(ldexp(angle, 9))]
 
 
 @kernel
-def fine_phasor(angle: Angle):
+def fine_phasor(angle: Angle) -> Any:
     """The same within 1.2e-4, by going on along the tangent."""
     middle = coarse_phasor(angle)
     onwards = SlightAngle(WithinArc(ldexp(angle, 9) - Unit(0.5)) * SlightAngle(math.tau / 512))
@@ -45,13 +46,13 @@ def fine_phasor(angle: Angle):
 
 
 @kernel
-def turned_back(sample, phase: Angle, unit_at):
+def turned_back(sample: Any, phase: Angle, unit_at: Any) -> Any:
     """`sample * exp(-j phase)`, with `unit_at` as the table."""
     return Complex[Turned](sample * unit_at(phase).conjugate())
 
 
 @kernel
-def limited(value):
+def limited(value: Any) -> Any:
     """A complex value clipped to the range of a sample, as the input itself is."""
     return Complex[Sample](
         clamp(value.real, Sample.min, Sample.max), clamp(value.imag, Sample.min, Sample.max)
@@ -59,18 +60,18 @@ def limited(value):
 
 
 @kernel
-def modulus_of(value):
+def modulus_of(value: Any) -> Any:
     return Modulus(root(abs2(limited(value))))
 
 
 @kernel
-def agreement_of(turned: Complex[Turned], amplitude):
+def agreement_of(turned: Complex[Turned], amplitude: Any) -> Any:
     """The part of a sample that lies along the predicted amplitude, times that amplitude."""
     return (limited(turned) * limited(amplitude).conjugate()).real
 
 
 @kernel
-def admit(screen: Screen, gate: Gate, sample: Complex[Sample]):
+def admit(screen: Screen, gate: Gate, sample: Complex[Sample]) -> Any:
     """Whether to use a sample. The first outlier of a run is passed over; a second means a changed tone."""
     power = abs2(sample)
     least, most = max(screen.level - gate, 0), min(screen.level + gate, Modulus.max)
