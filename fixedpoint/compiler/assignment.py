@@ -51,6 +51,15 @@ def assign(frame: Frame, target: ast.expr, value: Value) -> None:
             raise KernelError(
                 f"{len(target.elts)} names cannot unpack {described(value)}.", "Give one for each."
             )
+        copies = [
+            isinstance(v, Place) and not isinstance(t, ast.Name)
+            for t, v in zip(target.elts, value, strict=True)
+        ]
+        if sum(copies) > 1:
+            raise KernelError(
+                "Records and arrays are copied one after the other, so this would not swap them.",
+                "Assign one at a time, through a spare record or array.",
+            )
         for item, part in zip(target.elts, detached(frame, value, target.elts), strict=True):
             assign(frame, item, part)
     elif isinstance(target, ast.Attribute):

@@ -153,6 +153,10 @@ def call_builtin(
         raise KernelError(
             f"{text} is {described(callee)}, which cannot be called.", "Call a kernel or a format."
         )
+    if handler is None and any(target is known for known in _AT_COMPILE_TIME):
+        raise KernelError(
+            f"{text}() takes only constants here.", "Convert with a cast; add up with a for loop."
+        )
     if handler is None:
         raise KernelError(
             f"{text}() is not a kernel.",

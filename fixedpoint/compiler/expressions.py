@@ -17,6 +17,7 @@ from fixedpoint.compiler.values import (
     Static,
     Value,
     described,
+    is_static,
     lifted,
     lowered,
     map_numbers,
@@ -28,6 +29,7 @@ from fixedpoint.language.numbers import FLOAT_REMEDY, FLOAT_RULE
 from fixedpoint.language.shapes import Struct
 from fixedpoint.language.source import KernelError
 from fixedpoint.language.storage import Constant, no_such_field
+from fixedpoint.maths.reductions import REDUCTIONS
 
 
 def evaluate(frame: Frame, node: ast.expr) -> Value:
@@ -90,6 +92,10 @@ def _attribute(frame: Frame, node: ast.Attribute) -> Value:
 def _subscript(frame: Frame, node: ast.Subscript) -> Value:
     owner, index = evaluate(frame, node.value), evaluate(frame, node.slice)
     if isinstance(owner, Static):
+        if not is_static(index):
+            raise KernelError(
+                "Only a kernel's own arrays take a variable index.", "Make it a Constant(Level, values)."
+            )
         return arithmetic.at_compile_time(operator.getitem, owner, index)
     if not isinstance(owner, tuple):
         return places.load(frame, places.element(frame, owner, index))
@@ -181,6 +187,8 @@ def _call(frame: Frame, node: ast.Call) -> Value:
     if isinstance(target, LazyKernel):
         result = call_kernel(frame, target.kernel(), arguments, named)
         return scaled(frame, *result) if target.scales else result
+    if len(arguments) == 1 and isinstance(arguments[0], Place):
+        target = next((reduction for builtin, reduction in REDUCTIONS if target is builtin), target)
     if isinstance(target, Kernel):
         return call_kernel(frame, target, arguments, named)
     return call_builtin(frame, callee, ast.unparse(node.func), arguments, named)

@@ -109,6 +109,7 @@ class Writer:
         return self.random.choice(
             [f"x{k}"] * 8
             + [f"state.v{k}", f"sample.v{k}", str(constant), f"F{k}.min", f"F{k}.max", "state.array[n]"]
+            + ["sum(state.ring)", "max(state.array)", "min(TABLE)"]
             + ["state.ring[Count(n)]", "state.items[n].level", "TABLE[e]", f"frexp(abs(x{k}) + F{k}.eps)[0]"]
         )
 

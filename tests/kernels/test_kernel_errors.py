@@ -88,6 +88,9 @@ CASES = [
     ("y = reciprocal(x)", "reciprocal", "proved positive", "max(x, Format.eps)"),
     ("y = items_of(state)", "returned", "cannot return storage", "index"),
     ("x = Level(Complex(x, x))", "Complex", "real format", "Complex[...]"),
+    ("x = round(x)", "round", "only constants", "cast"),
+    ("x = math.e[state.count]", "math.e", "variable index", "Constant"),
+    ("a = Array[Params, 2]()\na[0], a[1] = a[1], a[0]", "a[0], a[1]", "not swap", "spare"),
     ("x = missing", "missing", "not defined", "import"),
 ]
 
