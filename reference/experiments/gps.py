@@ -35,7 +35,9 @@ class Trial:
     chips: int
     jammer: str
     true_delay: float = -0.25
-    uncertainty: float = 0.5  # chips; the priors are made for a delay within this
+    uncertainty: float | None = (
+        None  # chips; the priors are made for a delay within this, or are the defaults
+    )
     extra_snr_db: float = 0.0  # above the paper's
 
 
@@ -52,9 +54,10 @@ def run(lab: Lab) -> Iterator[Table | Plot]:
 
 
 def settings(method: str, trial: Trial) -> GpsParameters:
-    """A method's parameters for a trial. An uncertainty of half a chip gives the defaults."""
-    spread, variance = 0.8 * trial.uncertainty, (trial.uncertainty / 2) ** 2
-    prior = {"spread": spread} if method == "gsf" else {"delay_variance": variance}
+    """A method's parameters for a trial."""
+    prior = {}
+    if reach := trial.uncertainty:
+        prior = {"spread": 0.8 * reach} if method == "gsf" else {"delay_variance": (reach / 2) ** 2}
     noise_variance = GpsParameters().noise_variance / 10 ** (trial.extra_snr_db / 10)
     signal = {"jammer": trial.jammer, "true_delay": trial.true_delay, "noise_variance": noise_variance}
     parameters = TWINS[method].defaults.updated(signal | prior)
@@ -115,7 +118,7 @@ def _convergence(lab: Lab) -> Iterator[Table | Plot]:
             "its limit",
         ],
         rows,
-        f"{count} trials. The paper prints no numbers; it says that mvt beats both of the others.",
+        f"{count} trials, default priors. The paper prints no numbers; it says that mvt is best.",
     )
 
 
@@ -139,7 +142,7 @@ def _pull_in(lab: Lab) -> Table:
             *(f"{what}, {engine}" for what in ("error", "share lost") for engine in ENGINES),
         ],
         rows,
-        f"{count} trials. A trial is lost when it ends more than {LOST} chip off.",
+        f"{count} trials. The priors cover the delays. A lost trial ends more than {LOST} chip off.",
     )
 
 

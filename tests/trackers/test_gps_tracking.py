@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.special import sici
 from trackers.gps_signals import (
     POCKET,
     STRONGEST,
@@ -21,6 +22,7 @@ from reference import ArraySignal
 from reference.experiments.gps import LATE_ERROR_LIMITS, LOST, Trial, errors_of, pull_in_trials
 from reference.lab import ENGINES, mean_of
 from reference.trackers.gps import CODE_PHASE, TWINS
+from reference.trackers.gps.codes import ca_code
 from reference.trackers.gps.filters import CodeTracker
 from reference.trackers.gps.scenario import simulate
 
@@ -56,6 +58,17 @@ def test_the_banks_pull_in_from_a_chip_away_more_often_than_the_ekf():
     errors = gathered(pull_in_trials(40, 1.0, 0))
     for method, engine in product(("gsf", "mvt"), ENGINES):
         assert np.sum(errors[method, engine][:, -1] > LOST) < np.sum(errors["ekf", engine][:, -1] > LOST)
+
+
+def test_a_tone_near_the_carrier_does_not_throw_the_default_ekf_onto_a_sidelobe():
+    for seed in (30, 33, 37, 267, 277, 388):
+        scenario = simulate(settings(jammer="hopping"), 4000, seed)
+        assert abs(scenario.truth["jammer_frequency"][0]) < 0.05
+        default, wide = (
+            abs(error_of(track("ekf", "fixed", parameters, scenario.samples), scenario)[-1])
+            for parameters in (settings(), settings(delay_variance=0.0625))
+        )
+        assert default < LOST < wide
 
 
 def test_fixed_point_holds_20_db_above_the_papers_snr():
@@ -106,6 +119,38 @@ def test_rows_do_not_depend_on_how_the_input_is_cut(method, engine):
     parts = [running(piece) for piece in np.split(samples, [1, 2, 2, 500])]
     for name, values in whole.items():
         assert np.concatenate([part[name] for part in parts]) == pytest.approx(values, abs=1e-9)
+
+
+def textbook_delays(samples, noise_variance):
+    """The order-3 EKF in dense matrices, with the pulse from its formula."""
+    code, memory = ca_code(1), np.diag([1, 0.998, 1, 1, 1])
+    mean, covariance = np.zeros(5, complex), np.diag([0.0625, 1, 0.25, 0.25, 0.25]).astype(complex)
+    for now in range(3, len(samples)):
+        lags = now - np.arange(4)
+        times = lags / 4 + mean[0].real
+        chips = np.floor(times)[:, None].astype(int) + [-1, 0, 1]
+        rise = 4 * (times[:, None] - chips)
+        value = np.sum(code[chips] * (sici(np.pi * rise)[0] - sici(np.pi * (rise - 4))[0]), axis=1) / np.pi
+        slope = np.sum(code[chips] * 4 * (np.sinc(rise) - np.sinc(rise - 4)), axis=1)
+        taps, residual = np.append(1, mean[2:]), samples[lags] - mean[1] * value
+        jacobian = np.array([mean[1] * (taps @ slope), taps @ value, *-residual[1:]])
+        cross = covariance @ jacobian.conj()
+        gain = cross / ((jacobian @ cross).real + 4 / 3 * noise_variance)
+        mean += gain * (taps @ residual)
+        yield mean[0].real
+        mean, covariance = memory @ mean, memory @ (covariance - np.outer(gain, cross.conj())) @ memory
+        covariance += np.diag([1e-8, 1 - 0.998**2, 1e-4, 1e-4, 1e-4])
+
+
+@pytest.mark.parametrize(("jammer", "seed"), [("swept", 0), ("hopping", 30)])
+def test_the_float_ekf_is_the_textbook_one(jammer, seed):
+    """The hopping tone lies near the carrier here, and both lose lock alike from this wide a prior."""
+    parameters = settings(jammer=jammer, delay_variance=0.0625)
+    samples = simulate(parameters, 4000, seed).samples
+    delays = track("ekf", "float", parameters, samples)["code_phase"] - np.arange(4000) / 4
+    expected = list(textbook_delays(samples, parameters.noise_variance))
+    assert np.abs(CODE_PHASE.difference(delays[3:], expected)).max() < 0.01
+    assert (abs(expected[-1] - parameters.true_delay) > LOST) == (jammer == "hopping")
 
 
 def test_the_notch_sits_on_the_tone():

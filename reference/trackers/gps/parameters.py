@@ -103,10 +103,14 @@ class GpsParameters(Parameters):
         raise NotImplementedError
 
 
+def _delay_variance(default: float) -> float:
+    """A tone near the carrier narrows the correlation peak, and a wide prior then settles on a sidelobe."""
+    doc = "Variance of code_phase at the start, chips^2."
+    return parameter(default, doc, low=1e-6, high=DELAY_VARIANCE_CEILING)
+
+
 class EkfParameters(GpsParameters):
-    delay_variance: float = parameter(
-        0.0625, "Variance of code_phase at the start, chips^2.", low=1e-6, high=DELAY_VARIANCE_CEILING
-    )
+    delay_variance: float = _delay_variance(0.01)
 
     def prior(self) -> tuple[np.ndarray, float]:
         return np.zeros(1), self.delay_variance
@@ -120,7 +124,8 @@ class GsfParameters(GpsParameters):
         return np.linspace(-self.spread, self.spread, self.particles), (self.spread / 4) ** 2
 
 
-class MvtParameters(EkfParameters):
+class MvtParameters(GpsParameters):
+    delay_variance: float = _delay_variance(0.02)
     particles: int = parameter(5, "Kalman filters, each linearised at random.", low=2, high=32, size=True)
     resampling: str = parameter("systematic", "How they are resampled.", choices=RESAMPLERS, float_only=True)
 

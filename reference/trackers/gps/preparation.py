@@ -17,8 +17,8 @@ from reference.trackers.gps.parameters import (
     GpsParameters,
 )
 
-# Acquisition leaves a few hundredths of a chip, far less than the paper's prior.
-_ACQUIRED = {"delay_variance": 0.0025, "spread": 0.1, "outlier_limit": 10.0}
+# Acquisition leaves a few hundredths of a chip, far less than the default priors.
+_ACQUIRED = {"delay_variance": 0.001, "spread": 0.05, "outlier_limit": 10.0}
 # Process noise a sample at the paper's rate, for a satellite that is steady but for its data bits.
 _AIDED_DELAY_DRIFT, _UNAIDED_DELAY_DRIFT, _AMPLITUDE_DRIFT = 1e-9, 1e-8, 1e-4
 _NOTCH_DRIFTS = (1e-5, 1e-4, 1e-3, 1e-2)  # a faster sweep needs a nimbler notch, which lets in more noise
