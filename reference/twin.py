@@ -33,6 +33,8 @@ class Column:
     period: float | None = None  # differences wrap at this value
     # The rms difference from float that a deterministic fixed-point form may show; None is not judged.
     tolerance: float | None = None
+    # A column whose float value, up to 1, scales this one's differences: a silent tone has no frequency.
+    weight: str | None = None
 
     def difference(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """`first - second`, wrapped where the column is periodic."""

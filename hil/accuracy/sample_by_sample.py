@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.accuracy.verdict import BoardRun, Check
+from hil.errors import UsageError
 from hil.listener import Listener
 from hil.trial import Trial
 from reference import Column, Columns, Filter, Twin
@@ -46,11 +47,11 @@ class _Tally:
         compared = _ready(board) | _ready(reference) if name == READY else _ready(board) & _ready(reference)
         firm = compared
         if dithered and compared.any():
-            moved = np.max([np.abs(column.difference(rows[name], reference[name])) for rows in dithered], 0)
+            moved = np.max([_apart(column, rows, reference) for rows in dithered], 0)
             # Any filter answers dither a little. Were that enough, a tight tolerance would excuse every row.
             usual = float(np.quantile(moved[compared], 0.25))
             firm = compared & ~(moved > max(tolerance, _EDGE_FACTOR * usual))
-        differences = np.abs(column.difference(board[name], reference[name]))[firm]
+        differences = _apart(column, board, reference)[firm]
         self.count += len(differences)
         self.left_out += int(compared.sum()) - len(differences)
         self.squares += float(np.sum(differences**2))
@@ -116,6 +117,15 @@ def _dithered_filters(trial: Trial) -> list[Filter]:
         return step
 
     return [dithered(seed, sign * size) for seed in range(_DITHERS) for sign in (1, -1)]
+
+
+def _apart(column: Column, rows: Columns, reference: Columns) -> np.ndarray:
+    distances = np.abs(column.difference(rows[column.name], reference[column.name]))
+    if column.weight is None:
+        return distances
+    if column.weight not in reference:
+        raise UsageError(f"The weight of {column.name} is {column.weight!r}, which is no column. Name one.")
+    return distances * np.minimum(np.abs(reference[column.weight]), 1)
 
 
 def _ready(rows: Columns) -> np.ndarray:

@@ -70,6 +70,16 @@ def test_a_tolerance_far_below_the_dither_excuses_nothing():
     assert check.details["rows"] > 300
 
 
+@pytest.mark.parametrize("alarm_raised", [0, 1])
+def test_a_weighted_column_counts_only_where_float_gives_it_weight(alarm_raised):
+    def spoil(rows):
+        rows["estimate"][rows["alarm"] == alarm_raised] += 1
+
+    estimate, alarm = hil.load_tracker(SMOOTH).twin.columns
+    tracker = with_twin(SMOOTH, columns=(replace(estimate, weight="alarm"), alarm))
+    assert judged(hil.Job(tracker), spoil=spoil).passed == (not alarm_raised)
+
+
 def test_a_twin_without_tolerances_can_still_fail():
     columns = tuple(replace(column, tolerance=None) for column in hil.load_tracker(SMOOTH).twin.columns)
     tracker = with_twin(SMOOTH, columns=columns)
