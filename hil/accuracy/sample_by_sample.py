@@ -45,13 +45,17 @@ class _Tally:
     def add(self, board: Columns, reference: Columns, dithered: Sequence[Columns], tolerance: float) -> None:
         column, name = self.column, self.column.name
         compared = _ready(board) | _ready(reference) if name == READY else _ready(board) & _ready(reference)
-        firm = compared
-        if dithered and compared.any():
-            moved = np.max([_apart(column, rows, reference) for rows in dithered], 0)
+        firm, weights = compared, _weights(column, reference) * compared
+
+        def apart(rows: Columns) -> np.ndarray:
+            return np.abs(column.difference(rows[name], reference[name])) * weights
+
+        if dithered and weights.any():
+            moved = np.max([apart(rows) for rows in dithered], 0)
             # Any filter answers dither a little. Were that enough, a tight tolerance would excuse every row.
-            usual = float(np.quantile(moved[compared], 0.25))
+            usual = float(np.quantile(np.nan_to_num(moved), 0.25, weights=weights, method="inverted_cdf"))
             firm = compared & ~(moved > max(tolerance, _EDGE_FACTOR * usual))
-        differences = _apart(column, board, reference)[firm]
+        differences = apart(board)[firm]
         self.count += len(differences)
         self.left_out += int(compared.sum()) - len(differences)
         self.squares += float(np.sum(differences**2))
@@ -119,13 +123,12 @@ def _dithered_filters(trial: Trial) -> list[Filter]:
     return [dithered(seed, sign * size) for seed in range(_DITHERS) for sign in (1, -1)]
 
 
-def _apart(column: Column, rows: Columns, reference: Columns) -> np.ndarray:
-    distances = np.abs(column.difference(rows[column.name], reference[column.name]))
+def _weights(column: Column, reference: Columns) -> np.ndarray:
     if column.weight is None:
-        return distances
+        return np.ones(len(reference[column.name]))
     if column.weight not in reference:
         raise UsageError(f"The weight of {column.name} is {column.weight!r}, which is no column. Name one.")
-    return distances * np.minimum(np.abs(reference[column.weight]), 1)
+    return np.fmin(np.abs(reference[column.weight]), 1)
 
 
 def _ready(rows: Columns) -> np.ndarray:
