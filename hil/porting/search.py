@@ -4,7 +4,8 @@ A candidate costs a compilation, so each rung is first tried on all formats at o
 only where that fails. A format that is too coarse on one rung is not tried on a lower one.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -14,9 +15,8 @@ from fixedpoint.language.formats import Format
 from hil.porting.leeway import Leeway
 from hil.porting.words import Words, total_bits
 
-# Lengths that change a C type come first, so that no accuracy is spent where it saves no memory. A table
-# is about halved by each fourfold error.
-RUNGS: tuple[tuple[str, int], ...] = (
+# A table is about halved by each fourfold error.
+_MAIN_RUNGS = (
     ("bits", 32),
     ("error", 4),
     ("error", 16),
@@ -25,10 +25,10 @@ RUNGS: tuple[tuple[str, int], ...] = (
     ("error", 256),
     ("error", 1024),
     ("bits", 8),
-    ("bits", 48),
-    ("bits", 24),
-    ("bits", 12),
 )
+# What accuracy is left goes to lengths that may save only bits. That is worth a few compilations.
+_LAST_RUNGS = (32, 16, 8, 48, 24, 12)
+_LAST_CANDIDATES = 20
 
 
 class _Outcome(Enum):
@@ -64,6 +64,7 @@ class Search:
         self._leeways, self._judges = leeways, judges
         self._too_short = dict.fromkeys(self._formats, 0)
         self._too_coarse: set[str] = set()
+        self._most_candidates = math.inf
         self._outcomes: dict[Overrides, _Outcome] = {}
         self.steps = [Step(start, judges.cost(start), total_bits(design))]
 
@@ -72,18 +73,33 @@ class Search:
         """How many configurations were tried."""
         return len(self._outcomes)
 
-    def descend(self, kind: str, size: int) -> None:
-        """Take whatever can be taken to one rung."""
-        if kind == "error":
-            for name in sorted(self._tables.keys() - self._too_coarse):
-                outcome = self._try(Overrides(tables={name: float(f"{self._tables[name] * size:.3g}")}))
-                if outcome in (_Outcome.INVALID, _Outcome.TOO_COARSE):
-                    self._too_coarse.add(name)
-            return
+    def run(self, costly: Collection[str], progress: Callable[[int, int], None]) -> None:
+        """`costly` names the formats that bear on the cost. They and the tables are served first."""
+        total = len(_MAIN_RUNGS) + len(_LAST_RUNGS)
+        for done, (kind, size) in enumerate(_MAIN_RUNGS):
+            progress(done, total)
+            if kind == "error":
+                self._coarsen_tables(size)
+            else:
+                self._descend(costly, size)
+        self._most_candidates = self.candidates + _LAST_CANDIDATES
+        for done, size in enumerate(_LAST_RUNGS, len(_MAIN_RUNGS)):
+            progress(done, total)
+            self._descend(self._leeways, size)
+
+    def _coarsen_tables(self, factor: int) -> None:
+        for name in sorted(self._tables.keys() - self._too_coarse):
+            outcome = self._try(Overrides(tables={name: float(f"{self._tables[name] * factor:.3g}")}))
+            if outcome in (_Outcome.INVALID, _Outcome.TOO_COARSE):
+                self._too_coarse.add(name)
+
+    def _descend(self, among: Collection[str], size: int) -> None:
         names = [
             name
             for name, leeway in self._leeways.items()
-            if self._too_short[name] < size < self._words(name)[0] and size - leeway.top >= leeway.least_frac
+            if name in among
+            and self._too_short[name] < size < self._words(name)[0]
+            and size - leeway.top >= leeway.least_frac
         ]
         invalid = self._shorten(sorted(names), size)
         # A store must be exact, so some formats can only move together, or after another has.
@@ -95,7 +111,7 @@ class Search:
 
     def _shorten(self, names: Sequence[str], bits: int) -> list[str]:
         """Gives the names that could not be compiled at `bits`."""
-        if not names:
+        if not names or self.candidates >= self._most_candidates:
             return []
         outcome = self._try(Overrides({name: self._shortened(name, bits) for name in names}))
         if outcome is _Outcome.TAKEN:
@@ -104,14 +120,13 @@ class Search:
             half = len(names) // 2
             return self._shorten(names[:half], bits) + self._shorten(names[half:], bits)
         (name,) = names
+        if outcome is _Outcome.TOO_COARSE:
+            self._too_short[name] = bits
+            return []
         # With its whole range a format may still be proved to hold a store, or need no saturation.
         length, frac = self._words(name)
-        outcomes = {outcome, self._try(Overrides({name: (bits, frac + bits - length)}))}
-        if _Outcome.TAKEN in outcomes:
-            return []
-        if _Outcome.TOO_COARSE in outcomes:
-            self._too_short[name] = bits
-        return [name] if outcomes == {_Outcome.INVALID} else []
+        is_taken = self._try(Overrides({name: (bits, frac + bits - length)})) is _Outcome.TAKEN
+        return [name] if outcome is _Outcome.INVALID and not is_taken else []
 
     def _shortened(self, name: str, bits: int) -> Words:
         """Unused bits at the top go first, and then fraction bits."""

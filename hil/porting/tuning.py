@@ -20,8 +20,8 @@ from hil.outputs import PathName, check_outputs
 from hil.porting.budgets import Budget, ErrorBudget, Finding, SampleBudget
 from hil.porting.leeway import Leeway, leeway_of
 from hil.porting.observing import check_headroom, observe
-from hil.porting.search import RUNGS, Judges, Search, Step
-from hil.porting.words import HEADROOM, data_bytes, spelled
+from hil.porting.search import Judges, Search, Step
+from hil.porting.words import HEADROOM, data_bytes, spelled, stored_formats
 from hil.porting.yardsticks import run_model, searchable, usable_length
 from hil.trial import Trial
 
@@ -98,9 +98,9 @@ def tune(
     )
     step = search.steps[0]
     if finding.within:
-        for done, rung in enumerate(RUNGS):
-            job.listener.progress("Searching", done, len(RUNGS))
-            search.descend(*rung)
+        design = configure(job.overrides)
+        costly = stored_formats(design) if minimise == "memory" else design.program.formats
+        search.run(costly, functools.partial(job.listener.progress, "Searching"))
         step, finding = _confirmed(search.steps, signals)
     tuning = _result(job, minimise, search, step, finding, configure)
     if output is not None and tuning.passed:

@@ -46,13 +46,21 @@ def total_bits(design: fixedpoint.Design) -> int:
     return sum(form.bits for form in design.program.formats.values())
 
 
-def data_bytes(design: fixedpoint.Design) -> int:
-    """State, coefficients, local arrays and tables, without the padding that a C compiler adds."""
+def _storage(design: fixedpoint.Design) -> list[Shape]:
     program = design.program
     local = [root for function in program.functions for root in walk.roots(function, "local")]
     tables = {root.constant: root for each in program.functions for root in walk.roots(each, "constant")}
-    shapes = [program.state, program.params, *(root.shape for root in (*local, *tables.values()))]
-    return sum(map(_bytes, shapes))
+    return [program.state, program.params, *(root.shape for root in (*local, *tables.values()))]
+
+
+def data_bytes(design: fixedpoint.Design) -> int:
+    """State, coefficients, local arrays and tables, without the padding that a C compiler adds."""
+    return sum(map(_bytes, _storage(design)))
+
+
+def stored_formats(design: fixedpoint.Design) -> set[str]:
+    """Names of the formats that `data_bytes` counts."""
+    return {form.name for shape in _storage(design) for _, form in leaves(shape)}
 
 
 def _bytes(shape: Shape) -> int:
