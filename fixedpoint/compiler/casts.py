@@ -118,8 +118,9 @@ def _quotient(frame: Frame, site: Site, form: Format, ratio: Ratio) -> Expr:
 
 def shift_right(frame: Frame, value: Expr, places: Expr, frac: int) -> Expr:
     """The integer of `value` over `2**places`, rounded down, for any number of places from 0."""
-    most = min(word_bits(value), MOST_BITS) - 1
-    if places.hi <= most or isinstance(places, Const):
+    most = word_bits(value) - 1
+    # A value that is too wide is left for the check of widths to refuse.
+    if places.hi <= most or isinstance(places, Const) or most >= MOST_BITS:
         return build.shift(">>", value, places, frac)
     if value.hi < 1 << most:
         return build.shift(">>", value, build.extreme("min", places, build.const(most)), frac)

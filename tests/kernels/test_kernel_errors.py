@@ -91,6 +91,7 @@ CASES = [
     ("x = round(x)", "round", "only constants", "cast"),
     ("x = math.e[state.count]", "math.e", "variable index", "Constant"),
     ("a = Array[Params, 2]()\na[0], a[1] = a[1], a[0]", "a[0], a[1]", "not swap", "spare"),
+    ("x = Level(ldexp(x * x * x * x, state.count & 3))", "ldexp", "the most is 64", "Cast"),
     ("x = missing", "missing", "not defined", "import"),
 ]
 
