@@ -5,6 +5,7 @@ formats hold at any noise level.
 """
 
 import math
+from typing import Any
 
 from fixedpoint import Fixed, Flag, Record, Tracker, clamp, kernel, ldexp, reciprocal
 from reference.trackers.jump import TWINS, steady_gain
@@ -44,7 +45,7 @@ class Estimate(Record):
 
 
 @kernel
-def init(state: State, params: Params):
+def init(state: State, params: Params) -> None:
     """Start at level 0, in the steady state."""
     state.level = 0
     state.gain = params.steady_gain
@@ -52,7 +53,7 @@ def init(state: State, params: Params):
 
 
 @kernel
-def gain_for(predicted):
+def gain_for(predicted: Any) -> Any:
     """predicted / (1 + predicted), without a 64-bit division."""
     mantissa, exponent = reciprocal(1 + predicted)
     inverse = Inverse(ldexp(mantissa, exponent))

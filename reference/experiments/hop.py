@@ -23,6 +23,7 @@ NOISE_VARIANCES = (1.0, PAPER_NOISE, 0.02, 0.002)
 
 _TRIALS_A_JOB = 10
 _BOTH = tuple(f"RMSE, {engine}" for engine in ENGINES)
+Rows = list[list[str | float | Measured | None]]
 
 
 @dataclass(frozen=True)
@@ -106,9 +107,15 @@ def run(lab: Lab) -> Iterator[Table | Plot]:
     yield _against_noise(errors)
 
 
+def _is_telling(seed: int) -> bool:
+    """Whether a signal hops twice and never sinks under the noise, where nothing could follow it."""
+    amplitudes = np.unique(simulate(HopParameters(), RUN_SAMPLES, seed).truth["amplitude"])
+    return len(amplitudes) >= 3 and amplitudes[0] ** 2 > 2 * PAPER_NOISE
+
+
 def _sample_run(start: Starter, seed: int) -> Plot:
-    """The paper's figure 1, on the first signal that hops."""
-    while len(np.unique(simulate(HopParameters(), RUN_SAMPLES, seed).truth["frequency"])) < 3:
+    """The paper's figure 1, on the first signal that shows something."""
+    while not _is_telling(seed):
         seed += 1
     samples, curves = np.arange(1, RUN_SAMPLES + 1), []
     for (method, size), engine in product(
@@ -117,12 +124,19 @@ def _sample_run(start: Starter, seed: int) -> Plot:
         estimate, truth = frequencies_of(start, Setting(method, size, engine), seed)
         curves.append(Curve(f"{method} {size}", samples, 2 * np.pi * estimate, engine))
     curves.append(Curve("truth", samples, 2 * np.pi * truth))
-    return Plot("sample-run", "One run", "sample", "frequency (radians a sample)", curves)
+    return Plot(
+        "sample-run",
+        "One run whose tones are above the noise",
+        "sample",
+        "frequency (radians a sample)",
+        curves,
+    )
 
 
 def _against_particles(errors: _Errors) -> Iterator[Table | Plot]:
     """The paper's figure 2."""
-    rows, curves = [], []
+    rows: Rows = []
+    curves = []
     for method, letter in PAPER_LETTERS.items():
         errors.gather(method, [Setting(method, *rest) for rest in product(PARTICLES, ENGINES)])
         for size in PARTICLES:
@@ -153,7 +167,7 @@ def _claim(errors: _Errors) -> Table:
         return [Setting(method, size, engine, as_printed=printed) for engine, printed in readings]
 
     errors.gather("the paper's samplers", [each(*which)[0] for which in (("outer", 1000), *rivals)])
-    rows = [
+    rows: Rows = [
         [
             f"{method} ({PAPER_LETTERS[method]}) {size}",
             claim,
@@ -180,7 +194,7 @@ def _newer_methods(errors: _Errors) -> Table:
     errors.gather(
         "bank and rbpf", [Setting(*which, engine) for which in chosen for engine in ENGINES] + [bayes]
     )
-    rows: list[list[str | float | Measured | None]] = []
+    rows: Rows = []
     for which in chosen:
         both = [errors[Setting(*which, engine)] for engine in ENGINES]
         rows.append([*which, *map(rmse, both), *map(_median, both)])
@@ -204,7 +218,7 @@ def _against_noise(errors: _Errors) -> Table:
     errors.gather(
         "noise levels", [Setting(*which, engine, noise) for which, noise in cases for engine in ENGINES]
     )
-    rows = []
+    rows: Rows = []
     for which, noise in cases:
         floating, fixed = (errors[Setting(*which, engine, noise)] for engine in ENGINES)
         rows.append(

@@ -21,6 +21,7 @@ _JUMP = JumpParameters().jump_size
 _TRIALS_A_JOB = 50
 
 Key = tuple[str, Engine]
+Rows = list[list[str | float | Measured | None]]
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ def _median_of(values: np.ndarray) -> Measured:
 
 def _settling(lab: Lab) -> Table:
     """The paper's Table I."""
-    seeds, rows = range(lab.seed, lab.seed + lab.trials(2000)), []
+    seeds = range(lab.seed, lab.seed + lab.trials(2000))
+    rows: Rows = []
     for threshold in (PAPER_THRESHOLD, LOW_THRESHOLD):
         jobs = _jobs(seeds, _TRIALS_A_JOB, threshold)
         settled = _joined(lab.map(f"settling, threshold {threshold:g}", settling_of, jobs))
@@ -112,7 +114,8 @@ def _settling(lab: Lab) -> Table:
 
 def _false_alarms(lab: Lab) -> Table:
     """What the paper's figures 4 and 5 show, in numbers."""
-    seeds, rows = range(lab.seed, lab.seed + max(lab.trials(2000) // 100, 2)), []
+    seeds = range(lab.seed, lab.seed + max(lab.trials(2000) // 100, 2))
+    rows: Rows = []
     for threshold in (PAPER_THRESHOLD, LOW_THRESHOLD):
         jobs = _jobs(seeds, 1, threshold)
         quiet = _joined(lab.map(f"false alarms, threshold {threshold:g}", false_alarms_of, jobs))

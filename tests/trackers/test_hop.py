@@ -66,7 +66,13 @@ def test_the_fixed_point_bank_follows_float_sample_by_sample(changes):
     floating, fixed = (run("bank", engine, samples, **changes) for engine in ENGINES)
     for column in TWINS["bank"].columns[:2]:
         difference = column.difference(fixed[column.name], floating[column.name])
-        assert np.sqrt(np.mean(difference**2)) < column.tolerance / 2, column.name
+        assert np.sqrt(np.mean(difference**2)) < 0.005, column.name
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_the_bank_s_frequency_stands_still_in_digital_silence(engine):
+    rows = run("bank", engine, np.zeros(500, complex))
+    assert not rows["frequency"].any() and not rows["amplitude"].any()
 
 
 def test_the_bank_is_close_to_the_bayes_reference():

@@ -38,14 +38,15 @@ from reference.trackers.hop.model import OFF_GRID_SHARE, BankParameters
 # Rounding down is cheaper, and its two uses in an update pull the tone in opposite directions.
 CutTone = Fixed(32, 12, rounding="floor", unit="input")
 LogOdds = Fixed(16, 11)
-Stayed = Fixed(14, 14, signed=False)
+Fresh = Fixed(14, 14, signed=False)
 LogWeight = Fixed(24, 11, signed=False, rounding="floor")
 Scatter = Fixed(16, 11, signed=False)
 WideShare = Fixed(32, 15, rounding="floor")
 WideVariance = Fixed(32, 16, rounding="floor")
 
 softplus = Table(lambda odds: np.logaddexp(0, odds), LogOdds, Log, 1e-3, most_bytes=2100)
-logistic = Table(expit, LogOdds, Stayed, 2.5e-4)
+# Half a step low, so that its tail is 0: one step of doubt at every sample would outweigh a small diffusion.
+hop_share = Table(lambda odds: expit(-odds) - 2**-15, LogOdds, Fresh, 2.5e-4)
 
 
 class Params(Record):
@@ -76,8 +77,14 @@ def coefficients(parameters: BankParameters) -> dict[str, Any]:
 
 @kernel
 def update(
-    bin: Bin, params: Params, rotation: Complex[Unit], sample: Complex[Tone], after_hop, noise, offset
-):
+    bin: Bin,
+    params: Params,
+    rotation: Complex[Unit],
+    sample: Complex[Tone],
+    after_hop: Any,
+    noise: Any,
+    offset: Any,
+) -> Any:
     """Step one bin. After a hop the sample would be split into `after_hop` and `noise`.
 
     `offset` turns the bin's log weight into the log odds that it did not hop.
@@ -90,12 +97,13 @@ def update(
     bin.log_weight = log_weight
 
     # The mean and variance of the mixture: the Kalman update if it stayed, a fresh start if it hopped.
-    stayed, missed = logistic(near_odds), Share(inverse * params.noise_share)
+    fresh, missed = hop_share(near_odds), Share(inverse * params.noise_share)
+    stayed = 1 - fresh
     apart = limited(noise - Complex[CutTone](missed * error))
     bin.tone = limited(after_hop + Complex[WideTone](stayed * apart))
     hop_gain = params.model.hop_gain
-    kalman = WideShare(stayed * (1 - missed) + (1 - stayed) * hop_gain)
-    scatter = Share(stayed * (1 - stayed)) * clamp(exponent(apart, params.precision), 0, Scatter.max)
+    kalman = WideShare(stayed * (1 - missed) + fresh * hop_gain)
+    scatter = Share(stayed * fresh) * clamp(exponent(apart, params.precision), 0, Scatter.max)
     variance = WideVariance(kalman * params.noise_share) + WideVariance(scatter)
     bin.variance = Variance(clamp(variance, 0, Variance.max))
     return log_weight
@@ -110,7 +118,7 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
         frequency: Angle  # as last reported
 
     @kernel
-    def init(state: State, params: Params):
+    def init(state: State, params: Params) -> None:
         """No bin has any share of the weight, so the first sample is taken as a hop."""
         state.log_total = LogWeight.max
 
@@ -124,14 +132,17 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
         after_hop = Complex[Tone](params.model.hop_gain * sample)
         noise = Complex[Tone]((1 - params.model.hop_gain) * sample)
         peak = 0
-        for bin, rotation in zip(state.bins, rotations, strict=True):
-            peak = max(peak, update(bin, params, rotation, sample, after_hop, noise, offset))
+        for index in range(sizes.bins):
+            peak = max(
+                peak, update(state.bins[index], params, rotations[index], sample, after_hop, noise, offset)
+            )
 
         total, direction, tone = 0, Complex(0, 0), Complex(0, 0)
-        for bin, rotation in zip(state.bins, rotations, strict=True):
+        for index in range(sizes.bins):
+            bin = state.bins[index]
             weight = weight_of(bin.log_weight, peak)
             total += weight
-            direction += Complex[Term](weight * rotation)
+            direction += Complex[Term](weight * rotations[index])
             tone += Complex[Term](weight * bin.tone)
         total = max(total, Share.eps)
         state.log_total = LogWeight(max(log_total_of(total, peak), 0))

@@ -49,7 +49,7 @@ def _state_and_init(count: int, Kind: Any, Params: Any, start: Any) -> tuple[Any
         frequency: Angle  # as last reported
 
     @kernel
-    def init(state: State, params: Params):
+    def init(state: State, params: Params) -> None:
         seed_random(state.random, params.seed)
         start(state.particles, params, state.random)
 

@@ -113,19 +113,19 @@ def kalman_coefficients(parameters: RaoBlackwellParameters) -> dict[str, Any]:
 
 
 @kernel
-def rotation_by(angle: Angle):
+def rotation_by(angle: Angle) -> Any:
     point = Complex[WideUnit](COARSE[Step(ldexp(angle, 7))] * FINE[Step(ldexp(angle, 14))])
     return Complex[Unit](clamp(point.real, Unit.min, Unit.max), clamp(point.imag, Unit.min, Unit.max))
 
 
 @kernel
-def random_rotation(random: Random):
+def random_rotation(random: Random) -> Any:
     """One sample's turn at a frequency from anywhere in the band."""
     return rotation_by(Angle(uniform(random)))
 
 
 @kernel
-def random_tone(deviation: Deviation, random: Random):
+def random_tone(deviation: Deviation, random: Random) -> Any:
     """A complex Gaussian draw about zero."""
     real = coarse_gaussian(random)
     imag = coarse_gaussian(random)
@@ -133,14 +133,14 @@ def random_tone(deviation: Deviation, random: Random):
 
 
 @kernel
-def draw_fresh(particle: Particle, params, random: Random):
+def draw_fresh(particle: Particle, params: Any, random: Random) -> None:
     """Hop without a look at the sample."""
     particle.rotation = random_rotation(random)
     particle.tone = limited(random_tone(params.deviation, random))
 
 
 @kernel
-def scatter(particles, params, random: Random):
+def scatter(particles: Any, params: Any, random: Random) -> None:
     """Start every particle as a fresh draw."""
     for particle in particles:
         draw_fresh(particle, params, random)
@@ -150,7 +150,7 @@ def spread_evenly(count: int) -> Any:
     spacing = Fixed(33, 32)(1 / count)
 
     @kernel
-    def spread(particles, params, random: Random):
+    def spread(particles: Any, params: Any, random: Random) -> None:
         """Start with evenly spaced frequencies and unknown tones."""
         angle = Angle(uniform(random))
         for particle in particles:
@@ -162,36 +162,36 @@ def spread_evenly(count: int) -> Any:
 
 
 @kernel
-def log_likelihood(particle: Particle, model: Model, sample: Complex[Tone]):
+def log_likelihood(particle: Particle, model: Model, sample: Complex[Tone]) -> Any:
     """Of the sample, given a particle that has been advanced. Working it out twice saves an array."""
     return -exponent(limited(sample - particle.tone), model.precision)
 
 
 @kernel
-def kept_log_likelihood(particle: KalmanParticle, model: Model, sample: Complex[Tone]):
+def kept_log_likelihood(particle: KalmanParticle, model: Model, sample: Complex[Tone]) -> Any:
     return particle.log_likelihood
 
 
 @kernel
-def rotated(tone: Complex[Tone], rotation: Complex[Unit]):
+def rotated(tone: Complex[Tone], rotation: Complex[Unit]) -> Any:
     """The tone one sample later."""
     return limited(Complex[WideTone](tone * rotation))
 
 
 @kernel
-def advance(particle: Particle, model: Model, sample: Complex[Tone]):
+def advance(particle: Particle, model: Model, sample: Complex[Tone]) -> None:
     particle.tone = rotated(particle.tone, particle.rotation)
 
 
 @kernel
-def restart(particle: KalmanParticle, model: Model, sample: Complex[Tone]):
+def restart(particle: KalmanParticle, model: Model, sample: Complex[Tone]) -> None:
     """Start the Kalman filter from one sample."""
     particle.tone = Complex[Tone](model.hop_gain * sample)
     particle.variance = model.hop_gain
 
 
 @kernel
-def advance_kalman(particle: KalmanParticle, model: Model, sample: Complex[Tone]):
+def advance_kalman(particle: KalmanParticle, model: Model, sample: Complex[Tone]) -> None:
     """Turn the tone and correct it by the sample."""
     if particle.variance == UNKNOWN:
         restart(particle, model, sample)
@@ -204,13 +204,13 @@ def advance_kalman(particle: KalmanParticle, model: Model, sample: Complex[Tone]
 
 
 @kernel
-def renew(particle: Particle, params, hop: Hop, random: Random):
+def renew(particle: Particle, params: Any, hop: Hop, random: Random) -> None:
     """Draw the tone after a hop, given the sample."""
     particle.tone = limited(hop.mean + random_tone(params.hop_deviation, random))
 
 
 @kernel
-def renew_outer(particle: Particle, params: OuterParams, hop: Hop, random: Random):
+def renew_outer(particle: Particle, params: OuterParams, hop: Hop, random: Random) -> None:
     """Refuse a draw that would itself be likely to hop, unless no draw can pass.
 
     Drawing again has no bound in time. The last draw that passed has the same distribution.
@@ -224,6 +224,6 @@ def renew_outer(particle: Particle, params: OuterParams, hop: Hop, random: Rando
 
 
 @kernel
-def renew_kalman(particle: KalmanParticle, params, hop: Hop, random: Random):
+def renew_kalman(particle: KalmanParticle, params: Any, hop: Hop, random: Random) -> None:
     """A Kalman filter needs no draw."""
     restart(particle, params.model, hop.sample)

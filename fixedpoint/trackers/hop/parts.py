@@ -4,6 +4,7 @@ Variances are in units of the noise variance. Likelihoods are relative to that o
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from fixedpoint import (
     reciprocal,
     sqrt,
 )
-from reference.trackers.hop.model import LEAST_RESULTANT, LOST_EXPONENT, HopParameters
+from reference.trackers.hop.model import LEAST_RESULTANT, LOST_EXPONENT, NO_RESULTANT, HopParameters
 
 Tone = Fixed(16, 12, unit="input")
 WideTone = Fixed(32, 12, unit="input")  # on the way from one tone to the next
@@ -54,7 +55,7 @@ coarse_sqrt = sqrt.within(1e-4)
 coarse_phasor = phasor.within(5e-5)
 coarse_atan2 = atan2.within(1e-5)
 
-SHORTEST_DIRECTION = Direction(LEAST_RESULTANT)
+SHORT_DIRECTION, NO_DIRECTION = Direction(LEAST_RESULTANT), Direction(NO_RESULTANT)
 LOST_BELOW = LogChance(-LOST_EXPONENT)
 LOG_GREATEST_WEIGHT = LogChance(math.log(GREATEST_WEIGHT))
 
@@ -92,51 +93,52 @@ def model_coefficients(parameters: HopParameters) -> dict[str, float]:
 
 
 @kernel
-def limited(value: Complex[WideTone]):
+def limited(value: Complex[WideTone]) -> Any:
     """A complex value as a tone. Only hypotheses that have no weight come near the limits."""
     return Complex[Tone](clamp(value.real, Tone.min, Tone.max), clamp(value.imag, Tone.min, Tone.max))
 
 
 @kernel
-def exponent(error: Complex[Tone], precision: Precision):
+def exponent(error: Complex[Tone], precision: Precision) -> Any:
     """Minus the exponent of a complex Gaussian density."""
     return Log(abs2(error) * precision)
 
 
 @kernel
-def log_hop_evidence(model: Model, sample: Complex[Tone]):
+def log_hop_evidence(model: Model, sample: Complex[Tone]) -> Any:
     """ln of the chance that the tone has just hopped and gave this sample."""
     return model.log_hop - exponent(sample, model.hop_precision)
 
 
 @kernel
-def weigh_error(error: Complex[Tone], variance: Variance, precision: Precision):
+def weigh_error(error: Complex[Tone], variance: Variance, precision: Precision) -> Any:
     """For a prediction of this variance: one less the Kalman gain, and the error's log likelihood."""
     inverse = Share(1 / (1 + variance))
     return inverse, -Log(exponent(error, precision) * inverse) - log_spread(variance)
 
 
 @kernel
-def weight_of(log_weight, peak):
+def weight_of(log_weight: Any, peak: Any) -> Any:
     """A weight, scaled so that the greatest is 0.499."""
     depth = peak - log_weight
     return decay(max(depth, 0)) if depth < Depth.max else 0
 
 
 @kernel
-def log_total_of(total, peak):
+def log_total_of(total: Any, peak: Any) -> Any:
     """ln of the sum of the weights, as they were before `weight_of` scaled them."""
     return peak + LogChance(coarse_log(total)) - LOG_GREATEST_WEIGHT
 
 
 @kernel
-def estimate(model: Model, last: Angle, direction, tone, total, log_evidence) -> Estimate:
+def estimate(model: Model, last: Angle, direction: Any, tone: Any, total: Any, log_evidence: Any) -> Estimate:
     """The outputs, from the weighted sums of rotations and of tones and from the total weight."""
     mantissa, scale = coarse_reciprocal(total)
     mean = Complex[Direction](ldexp(direction * mantissa, scale))
     # The sample of a hop says nothing of the frequency, so a vanishing mean is made up with the last one.
-    shortfall = SHORTEST_DIRECTION - abs(mean.real) - abs(mean.imag)
-    if shortfall > 0:
-        mean = Complex[Direction](mean + shortfall * coarse_phasor(last))
+    length = abs(mean.real) + abs(mean.imag)
+    if length < SHORT_DIRECTION:
+        mean = Complex[Direction](mean + (SHORT_DIRECTION - length) * coarse_phasor(last))
+    frequency = last if length < NO_DIRECTION else coarse_atan2(mean.imag, mean.real)
     amplitude = Amplitude(coarse_sqrt(abs2(Complex[WideTone](ldexp(tone * mantissa, scale)))))
-    return Estimate(coarse_atan2(mean.imag, mean.real), amplitude, log_evidence < model.log_hop + LOST_BELOW)
+    return Estimate(frequency, amplitude, log_evidence < model.log_hop + LOST_BELOW)

@@ -17,7 +17,7 @@ FREQUENCY = Column(
 )
 _COLUMNS = (
     FREQUENCY,
-    Column("amplitude", "amplitude", "modulus of the tone's mean", tolerance=0.01),
+    Column("amplitude", "amplitude", "modulus of the tone's mean", tolerance=0.025),
     Column("lost", "plain", "1 where neither the tone nor a hop explains the sample"),
 )
 

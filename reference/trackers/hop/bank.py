@@ -5,6 +5,7 @@ from numba import njit
 
 from reference.trackers.hop.model import (
     OFF_GRID_SHARE,
+    OUTPUTS,
     BankParameters,
     Model,
     columns,
@@ -55,7 +56,7 @@ def _run(
     bins, noise = len(weights), model.noise_variance
     diffusion = OFF_GRID_SHARE * model.amplitude_variance * (2 * np.pi / bins) ** 2
     hop_gain = model.amplitude_variance / (model.amplitude_variance + noise)
-    rows, exponents = np.empty((len(samples), 3)), np.empty(bins)
+    rows, exponents = np.empty((len(samples), len(OUTPUTS))), np.empty(bins)
     log_likelihood = 0.0
     for time, sample in enumerate(samples):
         hop_exponent, hop_factor = hop_evidence(sample, model)

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from reference.trackers.hop.model import HopParameters, Model, columns, exponent, model_of, report
+from reference.trackers.hop.model import OUTPUTS, HopParameters, Model, columns, exponent, model_of, report
 from reference.twin import Columns
 
 _NEGLIGIBLE = 1e-30  # the weight of a hop time that is no longer worth updating
@@ -20,7 +20,7 @@ def _run(samples: np.ndarray, model: Model, rotations: np.ndarray) -> np.ndarray
     count, bins = len(samples), len(rotations)
     weights, means = np.zeros((count, bins)), np.zeros((count, bins), np.complex128)
     variances, alive = np.full(count, model.amplitude_variance), np.ones(count, np.bool_)
-    rows, latest = np.empty((count, 3)), np.zeros(1)
+    rows, latest = np.empty((count, len(OUTPUTS))), np.zeros(1)
     for time, sample in enumerate(samples):
         weights[:time] *= 1 - model.hop_probability
         weights[time] = model.hop_probability / bins

@@ -9,6 +9,7 @@ from numba import njit
 from reference.particles import RESAMPLERS, complex_normal, generators, normalise, resample
 from reference.trackers.hop import draws
 from reference.trackers.hop.model import (
+    OUTPUTS,
     Model,
     OptimalParameters,
     OuterParameters,
@@ -37,7 +38,8 @@ def start_optimal(parameters: OptimalParameters, seed: int) -> Filter:
     _, random = generators(seed)
     threshold = parameters.threshold if isinstance(parameters, OuterParameters) else 1.0
     particles = _fresh_particles(parameters, random)
-    return _filter(_run_optimal, parameters, particles, random, threshold, parameters.sampler == "rejection")
+    rejection = parameters.sampler == "rejection"
+    return _filter(_run_optimal, parameters, particles, random, (threshold, rejection, False))
 
 
 def start_rao_blackwell(parameters: RaoBlackwellParameters, seed: int) -> Filter:
@@ -47,7 +49,7 @@ def start_rao_blackwell(parameters: RaoBlackwellParameters, seed: int) -> Filter
     particles = np.zeros((count, 3), complex)
     particles[:, _ROTATION] = np.exp(2j * np.pi * (np.arange(count) + random.random()) / count)
     particles[:, _VARIANCE] = parameters.amplitude_variance
-    return _filter(_run_rao_blackwell, parameters, particles, random)
+    return _filter(_run_optimal, parameters, particles, random, (1.0, False, True))
 
 
 def _fresh_particles(parameters: PriorParameters, random: np.random.Generator) -> np.ndarray:
@@ -63,7 +65,7 @@ def _filter(
     parameters: PriorParameters | RaoBlackwellParameters,
     particles: np.ndarray,
     random: np.random.Generator,
-    *options: float | bool,
+    options: tuple[float | bool, ...] = (),  # the further arguments of `loop`
 ) -> Filter:
     model, scheme, latest = model_of(parameters), RESAMPLERS.index(parameters.resampling), np.zeros(1)
 
@@ -133,6 +135,15 @@ def _select(
 
 
 @njit(cache=True)
+def _correct(sample: complex, model: Model, particles: np.ndarray) -> None:
+    for index in range(len(particles)):
+        variance = particles[index, _VARIANCE].real
+        gain = variance / (variance + model.noise_variance)
+        particles[index, _TONE] += gain * (sample - particles[index, _TONE])
+        particles[index, _VARIANCE] = gain * model.noise_variance
+
+
+@njit(cache=True)
 def _run_prior(
     samples: np.ndarray,
     model: Model,
@@ -141,7 +152,11 @@ def _run_prior(
     scheme: int,
     random: np.random.Generator,
 ) -> np.ndarray:
-    rows, exponents, weights = np.empty((len(samples), 3)), np.empty(len(particles)), np.empty(len(particles))
+    rows, exponents, weights = (
+        np.empty((len(samples), len(OUTPUTS))),
+        np.empty(len(particles)),
+        np.empty(len(particles)),
+    )
     for time, sample in enumerate(samples):
         for index in range(len(particles)):
             if random.random() < model.hop_probability:
@@ -164,38 +179,19 @@ def _run_optimal(
     random: np.random.Generator,
     threshold: float,
     rejection: bool,
+    kalman: bool,
 ) -> np.ndarray:
-    rows, equal = np.empty((len(samples), 3)), np.full(len(particles), 1 / len(particles))
+    rows, equal = np.empty((len(samples), len(OUTPUTS))), np.full(len(particles), 1 / len(particles))
     for time, sample in enumerate(samples):
         hops, log_evidence = _select(sample, model, particles, scheme, random)
         limit = draws.outer_limit(sample, model, threshold) if threshold < 1 else np.inf
-        for index in range(len(particles)):
-            if hops[index]:
-                particles[index, _ROTATION] = draws.rotation(random)
+        for index in np.flatnonzero(hops):
+            particles[index, _ROTATION] = draws.rotation(random)
+            if kalman:
+                particles[index, _TONE], particles[index, _VARIANCE] = 0, model.amplitude_variance
+            else:
                 particles[index, _TONE] = draws.tone_after_hop(sample, model, limit, rejection, random)
-        _report(rows[time], latest, model, particles, equal, log_evidence)
-    return rows
-
-
-@njit(cache=True)
-def _run_rao_blackwell(
-    samples: np.ndarray,
-    model: Model,
-    particles: np.ndarray,
-    latest: np.ndarray,
-    scheme: int,
-    random: np.random.Generator,
-) -> np.ndarray:
-    rows, equal = np.empty((len(samples), 3)), np.full(len(particles), 1 / len(particles))
-    for time, sample in enumerate(samples):
-        hops, log_evidence = _select(sample, model, particles, scheme, random)
-        for index in range(len(particles)):
-            tone, variance = particles[index, _TONE], particles[index, _VARIANCE].real
-            if hops[index]:
-                particles[index, _ROTATION] = draws.rotation(random)
-                tone, variance = 0j, model.amplitude_variance
-            gain = variance / (variance + model.noise_variance)
-            particles[index, _TONE] = tone + gain * (sample - tone)
-            particles[index, _VARIANCE] = gain * model.noise_variance
+        if kalman:
+            _correct(sample, model, particles)
         _report(rows[time], latest, model, particles, equal, log_evidence)
     return rows

@@ -18,10 +18,13 @@ LOST_EXPONENT = 18.0
 # The first sample after a hop says nothing about frequency, and the circular mean is then the angle of
 # rounding errors. A mean direction shorter than this is made up with that of the last frequency.
 LEAST_RESULTANT = 2.0**-10
+# Below this the last frequency is repeated as it is: in digital silence, rounding would make it creep.
+NO_RESULTANT = 2.0**-14
 # A bank's amplitudes diffuse by this share of amplitude_variance * (bin spacing)^2 a sample, which
 # absorbs the distance from a tone to the nearest bin.
 OFF_GRID_SHARE = 0.1
 
+OUTPUTS = ("frequency", "amplitude", "lost")
 NOISE_RANGE = (1e-4, 2.0)
 SAMPLERS = ("direct", "rejection")
 
@@ -126,14 +129,15 @@ def report(
 
     `latest` holds one number, the frequency that was last reported.
     """
-    shortfall = LEAST_RESULTANT - abs(resultant.real) - abs(resultant.imag)
-    if shortfall > 0:
-        resultant += shortfall * np.exp(2j * np.pi * latest[0])
-    latest[0] = np.angle(resultant) / (2 * np.pi)
+    length = abs(resultant.real) + abs(resultant.imag)
+    if length < LEAST_RESULTANT:
+        resultant += (LEAST_RESULTANT - length) * np.exp(2j * np.pi * latest[0])
+    if length >= NO_RESULTANT:
+        latest[0] = np.angle(resultant) / (2 * np.pi)
     lost = log_evidence < np.log(hop_evidence(0j, model)[1]) - LOST_EXPONENT
     row[0], row[1], row[2] = latest[0], abs(tone), lost
 
 
 def columns(rows: np.ndarray) -> Columns:
     """The rows that `report` filled, by name."""
-    return dict(zip(("frequency", "amplitude", "lost"), rows.T.copy(), strict=True))
+    return dict(zip(OUTPUTS, rows.T.copy(), strict=True))

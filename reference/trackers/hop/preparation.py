@@ -61,7 +61,7 @@ def _is_unsteady(blocks: np.ndarray, span: int) -> bool:
     frequency, amplitude, energy = estimation.fit_tones(pieces)
     left = pieces * np.exp(-2j * np.pi * np.outer(frequency, np.arange(span))) - amplitude[:, None]
     alike = np.sum(left[:, 1:] * left[:, :-1].conj(), axis=1).real
-    return bool(np.mean(alike > _UNSTEADY_CORRELATION * energy) > 0.5)
+    return bool(np.mean(alike > np.maximum(_UNSTEADY_CORRELATION * energy, span * NOISE_RANGE[0])) > 0.5)
 
 
 def _fit(blocks: np.ndarray, parameters: HopParameters, names: list[str]) -> dict[str, float]:
