@@ -78,6 +78,16 @@ def test_the_gain_suits_a_rare_burst_rather_than_the_quiet():
     assert 5 * prepared(samples).gain == pytest.approx(np.sqrt(2), rel=0.1)
 
 
+@pytest.mark.parametrize("quiet", [0, 1e-3, 3e-2])
+def test_the_quiet_after_a_burst_does_not_fail_the_accuracy_verdict(tmp_path, quiet):
+    time = np.arange(1500)
+    burst = np.exp(1j * np.cumsum(np.where(time // 10 % 2, 0.5, -0.5))) * (time < 600)
+    np.save(
+        tmp_path / "burst.npy", burst + quiet * np.random.default_rng(15).standard_normal(3000).view(complex)
+    )
+    assert hil.verify(hil.Job("hop", tmp_path / "burst.npy"), board="cortex-m4").passed
+
+
 def test_what_the_user_sets_is_not_estimated():
     samples = model.simulate(model.HopParameters(), 2000, 14).samples
     partly = prepared(samples, noise_variance=0.7)

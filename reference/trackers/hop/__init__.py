@@ -12,8 +12,14 @@ from reference.twin import Column, Filter, Twin
 
 __all__ = ["FREQUENCY", "TWINS", "bayes_reference"]
 
+# Between bursts there is no tone, and which bin then leads is a matter of rounding: hence the weight.
 FREQUENCY = Column(
-    "frequency", "frequency", "circular mean of the tone's frequency", period=1.0, tolerance=0.01
+    "frequency",
+    "frequency",
+    "circular mean of the tone's frequency",
+    period=1.0,
+    tolerance=0.005,
+    weight="amplitude",
 )
 _COLUMNS = (
     FREQUENCY,
