@@ -132,7 +132,8 @@ def _against_snr(lab: Lab, name: str, title: str, receivers: Sequence[Setup]) ->
 
 
 def _against_clock_offset(lab: Lab) -> Table:
-    receivers, rows = in_both_engines("robust", "robust"), []
+    receivers = in_both_engines("robust", "robust")
+    rows: list[list[str | Measured]] = []
     for offset in CLOCK_OFFSETS:
         scores = _scores(lab, f"clock {offset:+.1%}", {"clock_offset": offset}, receivers)
         rates = [_per_thousand(score.error_rate) for score in scores]

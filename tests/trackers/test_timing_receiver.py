@@ -184,3 +184,11 @@ def test_multinomial_resampling_is_an_option_of_the_float_twin_alone():
     assert error_rate(rows, scenario) < 0.01 and not np.array_equal(rows["delay"], usual["delay"])
     with pytest.raises(ParameterError, match="Only the float twin"):
         METHODS["closed"].configure(parameters)
+
+
+@both_engines
+def test_a_carrier_left_at_a_hundredth_of_the_baud_is_followed(engine):
+    parameters = settings()
+    scenario = transmit(parameters, 20_000, 1).scenario()
+    turning = np.exp(2j * np.pi * 0.01 / SAMPLES_PER_SYMBOL * np.arange(20_000))
+    assert error_rate(receive(scenario.samples * turning, parameters, engine), scenario) < 0.005

@@ -64,7 +64,7 @@ Stage = Fixed(2, signed=False)
 
 WAITING, WEIGHING, ADOPTING = range(3)
 # The share of the particles that are tried on a symbol's first sample. It evens out the three stages.
-_EARLY_SHARE = 0.7
+_EARLY_SHARE = {"branch": 0.7, "draw": 0.755}
 _IDLE_STEP = Fixed(8, 8, signed=False)(IDLE_STEP)
 
 
@@ -96,7 +96,7 @@ def move(particle: Particle, model: TimingModel, push: Any, deviation: Deviation
 def receiver(method: Any, sizes: Any) -> tuple[Any, Any]:
     """The kernels for the loop that `method`, a tracker's default parameters, describes."""
     count, free_delay = sizes.particles, method.free_delay
-    early = round(_EARLY_SHARE * count)
+    early = round(_EARLY_SHARE[sizes.selection] * count)
     steer = steer_free if free_delay else steer_bounded if method.closed_loop else steer_open
     Family, weigh_children, weight_of, choose_children = RULES[sizes.selection](count)
     pulse = Table(partial(raised_cosine, rolloff=sizes.rolloff), PulseTime, Tap, 2e-4)
@@ -126,9 +126,8 @@ def receiver(method: Any, sizes: Any) -> tuple[Any, Any]:
             move(particle, params.timing, clock.push, deviation, state.random)
             residual = particle.delay if free_delay else particle.delay - clock.shift
             leaving, main, arriving = tap(residual + 1), tap(residual), tap(residual - 1)
-            settled = (-leaving if particle.symbols & 2 else leaving) + (
-                -main if particle.symbols & 1 else main
-            )
+            settled = -leaving if particle.symbols & 2 else leaving
+            settled += -main if particle.symbols & 1 else main
             for symbol in unrolled(range(2)):
                 child, level = 2 * index + symbol, Level(settled - arriving if symbol else settled + arriving)
                 state.family.log_likelihoods[child] = LogWeight(
