@@ -41,6 +41,12 @@ def exactness_lines(result: Verification) -> list[str]:
         lines.append(f"First difference: {exactness.first.describe(result.job.has_trials)}")
     if exactness.first_output is not None and exactness.first_output is not exactness.first:
         lines.append(f"First wrong output: {exactness.first_output.describe(result.job.has_trials)}")
+    if exactness.edited:
+        lines.append("This signal shows no difference, but the source's tables are not the model's:")
+        lines += [
+            f"  {entry.table}, number {entry.position}: found {entry.found}, generated {entry.generated}"
+            for entry in exactness.edited[:_MOST_SITES]
+        ]
     return lines + list(result.wrong_bit.lines if result.wrong_bit else ())
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from hil.link import Link, Reply
 from hil.trial import Trial
+from hil.verification.edited_tables import EditedEntry
 
 _COUNTER_RANGE = 1 << 32
 # Small enough that the board is not kept waiting while the next chunk is filtered and quantised.
@@ -60,10 +61,16 @@ class Exactness:
     cycles: int | None = None  # in all steps together, where the core counts them
     first: Mismatch | None = None
     first_output: Mismatch | None = None  # later than `first` where the state went wrong before any output
+    edited: tuple[EditedEntry, ...] = ()  # table entries that are not the model's, though this run agreed
 
     @property
     def passed(self) -> bool:
         return self.mismatches == 0
+
+    def note_edits(self, entries: Sequence[EditedEntry]) -> None:
+        """Count each as a mismatch: another signal would read it."""
+        self.edited = tuple(entries)
+        self.mismatches += len(entries)
 
     def compare(self, link: Link, trial: Trial) -> Iterator[bytes]:
         """Run `trial` on the board and on the model, tally the result, and yield the board's outputs."""

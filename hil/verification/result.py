@@ -75,6 +75,7 @@ class Verification:
                 "checksums": exactness.checksums,
                 "first_mismatch": exactness.first and exactness.first.as_json(),
                 "first_wrong_output": exactness.first_output and exactness.first_output.as_json(),
+                "edited_entries": [asdict(entry) for entry in exactness.edited],
                 "wrong_bit": self.wrong_bit and self.wrong_bit.facts,
             },
             "saturations_by_site": dict(exactness.saturations_by_site),

@@ -18,6 +18,7 @@ from hil.link import Link, LinkError
 from hil.outputs import PathName, check_outputs, json_text, replacing
 from hil.track_file import writing_track
 from hil.verification import explanations
+from hil.verification.edited_tables import edited_entries
 from hil.verification.exactness import Exactness
 from hil.verification.result import Verification
 from hil.verification.spool import Spool
@@ -74,6 +75,8 @@ def verify(
                 wrong_bit = explanations.find_wrong_bit(link, job, runs[first.trial].trial, first, reproducer)
         if source is not None and attached.image and attached.image.warnings:
             job.warn(f"The compiler said of {source}:\n{attached.image.warnings.strip()[:_MOST_QUOTED]}")
+        if source is not None and exactness.passed:
+            exactness.note_edits(edited_entries(source, job.design))
         if not bench.is_physical:
             exactness.cycles = None
         job.warn_of_clipping(exactness.clipped)

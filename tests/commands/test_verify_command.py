@@ -85,6 +85,15 @@ def test_a_folder_passes_until_a_table_entry_is_changed(library):
     assert contents("out") == before
 
 
+def test_a_changed_table_entry_fails_even_if_the_signal_never_reads_it(library):
+    edit(library, r"\b2048\b", "0x800 /* the same */")
+    bittrue("verify", SMOOTH, "--source", "out", "--samples", 5)
+    edit(library, r"\b1928\b", "-1928")
+    text = bittrue("verify", SMOOTH, "--source", "out", "--samples", 5, "--json", "v.json", status=1)
+    assert "schedule_table, number 15: found -1928, generated 1928" in text
+    assert read_json("v.json")["mismatches"] == 1
+
+
 def test_a_changed_rounding_exits_1(library):
     edit(library, r"\+ 16384\w*", "+ 0")
     edit(library, r"\Z", '#warning "rounds down now"\n')
