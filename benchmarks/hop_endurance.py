@@ -16,7 +16,7 @@ from reference.experiments.hop import rmse, rmse_difference
 from reference.lab import Table
 from reference.trackers.hop import FREQUENCY, TWINS
 
-STRETCH, BLOCKS = 200_000, 100  # samples, and the pieces that a standard error is taken over
+STRETCH, BLOCKS = 1_000_000, 100  # samples, and the pieces that a standard error is taken over
 
 
 def errors(rows: Columns, scenario: Scenario) -> np.ndarray:

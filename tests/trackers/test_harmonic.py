@@ -98,6 +98,12 @@ def test_an_outlier_is_flagged_and_tracking_goes_on(name, engine, factor):
 
 
 @pytest.mark.parametrize("name", NAMES)
+def test_overdriven_input_ends_and_is_flagged_in_float(name):
+    rows = run(name, "float", 1e12 * simulate(name, 8).samples)
+    assert rows["lost"].all() and np.isfinite(rows["frequency"]).all()
+
+
+@pytest.mark.parametrize("name", NAMES)
 def test_plain_python_agrees_with_numba(name):
     few = {} if name.endswith("ekf") else {"particles": 6}
     design = load_tracker(name).configure(settings(name, frequency_spread=0.02, **few))

@@ -9,7 +9,7 @@ __all__ = ["TWINS"]
 
 _COLUMNS = (
     Column(
-        "frequency", "frequency", "the tone's turn from one sample to the next", period=1.0, tolerance=1e-4
+        "frequency", "frequency", "the tone's turn from one sample to the next", period=1.0, tolerance=2e-5
     ),
     Column("rate", "rate", "slope of the frequency; 0 without rate_state", tolerance=1e-6),
     Column("amplitude", "amplitude", "modulus of the tone; 0 while searching", tolerance=0.01),

@@ -49,7 +49,8 @@ class GpsParameters(Parameters):
     ar_order: int = parameter(3, "Order of the jammer model; 0 rejects nothing.", low=0, high=6, size=True)
     delay_drift: float = parameter(1e-8, "Delay's process noise, chips^2 a sample.", low=1e-12, high=1e-4)
     amplitude_memory: float = parameter(0.998, "Share of the amplitude kept a sample.", low=0.9, high=1)
-    amplitude_drift: float = parameter(1 - 0.998**2, "Amplitude's process noise.", low=1e-6, high=0.2)
+    # 1 - amplitude_memory^2, which keeps the power at 1.
+    amplitude_drift: float = parameter(0.003996, "Amplitude's process noise.", low=1e-6, high=0.2)
     notch_drift: float = parameter(1e-4, "Jammer coefficients' process noise.", low=1e-7, high=1e-2)
     outlier_limit: float = parameter(
         0.0, "An error over this many variances is given less weight; 0 is off.", low=0, high=1000

@@ -17,8 +17,8 @@ from reference.twin import Column, Twin
 __all__ = ["TWINS"]
 
 _USEFUL_SAMPLES = 100
-_FREQUENCY = Column("frequency", "frequency", "factor of k in the phase", period=1.0, tolerance=1e-3)
-_RATE = Column("rate", "rate", "factor of k^2 in the phase: half the sweep rate", tolerance=1e-5)
+_FREQUENCY = Column("frequency", "frequency", "factor of k in the phase", period=1.0, tolerance=2e-4)
+_RATE = Column("rate", "rate", "factor of k^2 in the phase: half the sweep rate", tolerance=1e-6)
 _AMPLITUDE = Column("amplitude", "amplitude", "modulus of the tone", tolerance=0.02)
 _LOST = Column("lost", "plain", "1 where nothing that the filter expects explains the sample")
 

@@ -40,7 +40,7 @@ def _amplitude_and_noise(samples: np.ndarray) -> tuple[float, float]:
     """From the modulus alone, because the model's phase soon jumps about from sample to sample."""
     modulus = np.abs(samples)
     noise = float(np.mean(np.diff(modulus) ** 2) / 2)  # differences leave out the amplitude's slow drift
-    power = float(np.mean(modulus[: len(samples) // 2] ** 2))
+    power = float(np.mean(modulus[: max(len(samples) // 2, _SPANS[-1])] ** 2))
     return math.sqrt(max(power - 2 * noise, power / 4)), noise
 
 
