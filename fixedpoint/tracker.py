@@ -97,7 +97,8 @@ class Tracker:
                     raise ParameterError(f"In fixed point {name} must be {allowed}, not {float(value):.6g}.")
                 changed = [k for k, v in parameters.values().items() if v != getattr(self.twin.defaults, k)]
                 raise ParameterError(
-                    f"The coefficient {name} comes to {float(value):.6g}, and its format {form} holds {allowed}. "
+                    f"The coefficient {name} comes to {float(value):.6g}, "
+                    f"and its format {form} holds {allowed}. "
                     f"Change {' or '.join(changed) or 'the format'}."
                 )
             raws.append(wrapped(raw, form.bits, form.signed))

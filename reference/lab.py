@@ -40,12 +40,15 @@ class Measured:
     standard_error: float
 
 
+Cell = str | float | Measured | None
+
+
 @dataclass(frozen=True)
 class Table:
     name: str  # the file's stem
     title: str
     header: Sequence[str]
-    rows: Sequence[Sequence[str | float | Measured | None]]
+    rows: Sequence[Sequence[Cell]]
     note: str = ""
 
 

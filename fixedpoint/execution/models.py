@@ -104,7 +104,7 @@ class NativeModel(Model):
         }
 
     def observations(self) -> list[Observation]:
-        """One for each variable and cast outside the library, in source order; none unless this is a probe."""
+        """One for each variable and cast outside the library, in source order. Only a probe has any."""
         proved: dict[Site, tuple[int, int]] = {}
         for function in self._code.program.functions:
             for node in walk.statements(function.body):

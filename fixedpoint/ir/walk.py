@@ -34,7 +34,8 @@ def _field_names(kind: Any) -> tuple[str, ...]:
 
 def operands(node: Node) -> Iterator[Expr | Place]:
     """The expressions and places directly inside `node`; for a statement, not those of its blocks."""
-    for name in _field_names(node.__class__):
+    kind: type = type(node)
+    for name in _field_names(kind):
         held = getattr(node, name)
         for item in held if isinstance(held, tuple) else (held,):
             if isinstance(item, Expr | Place):
@@ -54,7 +55,8 @@ def tree(value: Expr) -> list[Expr | Place]:
 def rewrite(node: Any, change: Callable[[Expr], Expr]) -> Any:
     """`node` with `change` applied to each expression, inner ones first. A statement changes in place."""
     changed = {}
-    for name in _field_names(node.__class__):
+    kind: type = type(node)
+    for name in _field_names(kind):
         held = getattr(node, name)
         if isinstance(held, Expr | Place):
             changed[name] = rewrite(held, change)

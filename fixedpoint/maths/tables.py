@@ -142,6 +142,7 @@ def _check_reach(name: str, target: Format, least: float, greatest: float, slack
     slack += (greatest - least) / 1000
     if target.overflow == "saturate" and (least < target.low - slack or greatest > target.high + slack):
         raise KernelError(
-            f"{name} reaches {least:.6g} to {greatest:.6g}, and {target} holds {target.low:.6g} to {target.high:.6g}.",
+            f"{name} reaches {least:.6g} to {greatest:.6g}, "
+            f"and {target} holds {target.low:.6g} to {target.high:.6g}.",
             "Widen the output, or limit the input with low and high.",
         )

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from reference.lab import ENGINES, Curve, Engine, Lab, Plot, Starter, Table, mean_of, root_mean_of
+from reference.lab import ENGINES, Cell, Curve, Engine, Lab, Plot, Starter, Table, mean_of, root_mean_of
 from reference.trackers.gps import CODE_PHASE, TWINS
 from reference.trackers.gps.filters import CodeTracker
 from reference.trackers.gps.parameters import JAMMERS, PAPER_RATE, PAPER_SNR_DB, GpsParameters
@@ -93,7 +93,8 @@ def _gathered(lab: Lab, label: str, trials: Sequence[Trial]) -> Errors:
 
 def _convergence(lab: Lab) -> Iterator[Table | Plot]:
     """The paper's figures 1 and 2, and the same for its hopping tone."""
-    count, rows = lab.trials(_TRIALS), []
+    count = lab.trials(_TRIALS)
+    rows: list[list[Cell]] = []
     chips = np.arange(_EVERY, RUN_CHIPS + 1, _EVERY)
     for jammer in JAMMERS:
         trials = [Trial(lab.seed + number, RUN_CHIPS, jammer) for number in range(count)]
@@ -123,7 +124,8 @@ def _convergence(lab: Lab) -> Iterator[Table | Plot]:
 
 
 def _pull_in(lab: Lab) -> Table:
-    count, rows = 4 * lab.trials(_TRIALS), []
+    count = 4 * lab.trials(_TRIALS)
+    rows: list[list[Cell]] = []
     for uncertainty in (0.5, 1.0):
         errors = _gathered(
             lab, f"pull-in from {uncertainty:g} chip", pull_in_trials(count, uncertainty, lab.seed)
@@ -147,7 +149,8 @@ def _pull_in(lab: Lab) -> Table:
 
 
 def _by_snr(lab: Lab) -> Table:
-    count, rows = lab.trials(_TRIALS), []
+    count = lab.trials(_TRIALS)
+    rows: list[list[Cell]] = []
     for extra_db in (0, 10, 20):
         trials = [Trial(lab.seed + n, PULL_IN_CHIPS, "swept", extra_snr_db=extra_db) for n in range(count)]
         errors = _gathered(lab, f"SNR {PAPER_SNR_DB + extra_db} dB", trials)

@@ -235,7 +235,7 @@ def _run(
 
         best = 0
         if count > 1:
-            best = np.argmax(log_weights)
+            best = int(np.argmax(log_weights))
             largest = log_weights[best]
             for member in range(count):
                 log_weights[member] = max(log_weights[member] - largest, LOG_WEIGHT_FLOOR)
