@@ -1,6 +1,9 @@
 """`list` and `track`, and what every command does with bad input."""
 
+import json
 import os
+import subprocess
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -212,3 +215,20 @@ def test_a_float_twin_runs_before_its_kernels_are_written():
     bittrue("track", "mine.py", "-o", "t.csv")
     assert len(read_csv("t.csv")) == 1000
     assert "no kernels yet" in bittrue("verify", "mine.py", status=2)
+
+
+@pytest.mark.parametrize(
+    ("words", "key"),
+    [
+        (["list"], "boards"),
+        (["info", "tone.npy"], "samples"),
+        (["track", SMOOTH], "samples"),
+        (["ranges", SMOOTH], "variables"),
+    ],
+    ids=["list", "info", "track", "ranges"],
+)
+def test_json_on_standard_output_stands_alone(words, key, tmp_path):
+    np.save(tmp_path / "tone.npy", np.exp(0.3j * np.arange(100)))
+    command = [sys.executable, "-m", "hil", *words, "--json", "/dev/stdout"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)[key] and done.stderr
