@@ -34,6 +34,8 @@ class Core:
     """Bytes of stack that no compiler reports: run-time library calls, and entry to an interrupt."""
     table_reach: int | None = None
     """Bytes of flash that a pointer to a table can address, where that is not all of it."""
+    issue_width: int = 1
+    """The most instruction words that the core starts in one cycle."""
     unicorn: str | None = None
     """The bundled emulator's name for the core."""
 

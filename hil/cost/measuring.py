@@ -48,13 +48,14 @@ class Cost:
     stack_is_measured: bool  # else it is a bound from the call graph, harness included
     profile: dict[str, float]  # mean instructions in each kernel without its callees, largest first
     clock_hz: int | None
+    issue_width: int  # the most instructions that the core starts in one cycle
     cycles_mean: float | None = None  # from a real board's counter
     rows: Columns = field(default_factory=dict, repr=False, compare=False)  # from the bundled emulator
 
     @property
     def highest_rate(self) -> float | None:
-        """An upper bound on samples a second: no instruction takes under a cycle, and I/O is not counted."""
-        work = self.cycles_mean or self.instructions_mean
+        """An upper bound on samples a second: the core never stalls, and I/O is not counted."""
+        work = self.cycles_mean or self.instructions_mean / self.issue_width
         return self.clock_hz / work if self.clock_hz else None
 
     def summary(self) -> dict[str, Any]:
@@ -107,6 +108,7 @@ def measure_cost(
         stack_is_measured=bool(target.core.unicorn),
         profile={name: total / len(count.steps) for name, total in shares.most_common()},
         clock_hz=target.clock_hz,
+        issue_width=target.core.issue_width,
         cycles_mean=None if port is None else _cycles(job, Bench(board=named, port=port, baud=baud)),
         rows=firmware.rows(count.outputs),
     )

@@ -87,6 +87,8 @@ def test_cores_that_only_qemu_has(board, programs, slower, need):
     cost = hil.measure_cost(job, board)
     assert slower[0] < cost.instructions_mean / hil.measure_cost(job).instructions_mean < slower[1]
     assert cost.samples == 120 and cost.profile["gain_for"] > 0 and not cost.stack_is_measured
+    at_once = 4 if board == "hexagon" else 1
+    assert cost.highest_rate == pytest.approx(at_once * cost.clock_hz / cost.instructions_mean)
     assert 500 < cost.flash_bytes < 10_000 and 50 < cost.ram_bytes < 100
 
 
