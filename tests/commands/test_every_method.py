@@ -58,7 +58,7 @@ def test_a_method_passes_and_stays_exact_on_full_scale_zero_and_constant_input(n
     assert exactness.clipped
 
 
-@pytest.mark.parametrize("tracker", ["jump", "hop", "harmonic"])
+@pytest.mark.parametrize("tracker", ["jump", "hop", "harmonic", "carrier:rbpf"])
 @pytest.mark.parametrize("level", [0, 1])
 def test_a_flat_recording_gives_finite_numbers(tracker, level):
     np.save("flat.npy", np.full(100, level, float if tracker == "jump" else complex))

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from fixedpoint import Angle, Array, Complex, Fixed, Flag, Record, abs2, kernel, ldexp
+from fixedpoint import Angle, Array, Complex, Fixed, Flag, Record, abs2, kernel
 from fixedpoint.trackers.tones.particles import Leak, Mean
 from fixedpoint.trackers.tones.samples import (
     Gate,
@@ -75,7 +75,8 @@ class Estimate(Record):
 
 @kernel
 def lowest_bin(lock: Lock, search: Search) -> Any:
-    return Angle(lock.held + ldexp(search.spacing * (2 * SEARCH_BINS * lock.window - (SEARCH_BINS - 1)), -1))
+    """One bin lies on the held frequency, where the tone most likely is; between two it would tie them."""
+    return Angle(lock.held + search.spacing * (SEARCH_BINS * lock.window - SEARCH_BINS // 2))
 
 
 @kernel

@@ -65,7 +65,7 @@ def _search(
     sample: complex, model: Model, lock: Any, sums: np.ndarray, memory: np.ndarray, belief: Belief
 ) -> None:
     """Add `sample` to a short spectrum. At the end of a dwell, start from its peak or look further."""
-    lowest = lock.held + model.spacing * (SEARCH_BINS * lock.window - (SEARCH_BINS - 1) / 2)
+    lowest = lock.held + model.spacing * (SEARCH_BINS * lock.window - SEARCH_BINS // 2)
     for index in range(SEARCH_BINS):
         # Turned on to the dwell's last sample, which is where the filter will take over.
         sums[index] += sample * turn((lowest + index * model.spacing) * (model.dwell - lock.seen))
