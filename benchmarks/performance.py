@@ -8,7 +8,6 @@ It ends with status 1 if a target is missed. The float32 figures need arm-none-e
 
 import argparse
 import json
-import re
 import sys
 from pathlib import Path
 
@@ -129,7 +128,8 @@ def main():
         text = make()
         print(text, flush=True)
         missed |= MISSED in text
-        manual = re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", lambda _, text=text: text, manual)
+        before, rest = manual.split(mark := f"<!-- {name} -->\n")
+        manual = before + mark + text + rest[rest.index("<!-- end -->") :]
     if write:
         MANUAL.write_text(manual, encoding="utf-8")
         RECORDED.write_text(
