@@ -4,6 +4,7 @@ from pathlib import Path
 
 import jinja2
 
+from hil import defaults
 from hil.errors import UsageError
 from hil.generation import generate
 from hil.listener import Listener
@@ -34,7 +35,7 @@ def write_selftest(
     if not any((folder / "lib").glob("*.c")):
         job = vectors.job(tracker, listener)
         check_design(vectors, job.design)
-        generate(job, folder, board="host")
+        generate(job, folder, board=defaults.NATIVE_BOARD)
     elif not (folder / "firmware" / "bittrue_app.c").is_file():
         raise UsageError(
             f"{folder} has a lib/ but no firmware/bittrue_app.c. Give a folder that `bittrue generate` "

@@ -144,8 +144,8 @@ def test_a_link_fault_is_no_verdict():
 
 
 def test_a_tracker_that_does_not_fit_names_the_parameter_to_lower():
-    assert "Lower particles (now 1000)" in bittrue(
-        "verify", "hop:prior", "--board", "microbit", "-p", "particles=1000", status=3
+    assert "Lower particles (now 2000)" in bittrue(
+        "verify", "hop:prior", "--board", "microbit", "-p", "particles=2000", status=3
     )
 
 
