@@ -313,9 +313,8 @@ class Expressions:
             return magnitude
         word = word_of(node)
         unsigned = Word(word.bits, False)
-        return call(f"bt_negate_if_{unsigned.tag}", unsigned, magnitude.to(unsigned), f"{sign} != 0").cast(
-            word
-        )
+        is_negative = sign if isinstance(node.negative, nodes.Compare) else f"{sign} != 0"
+        return call(f"bt_negate_if_{unsigned.tag}", unsigned, magnitude.to(unsigned), is_negative).cast(word)
 
     def _select(self, node: nodes.Select) -> Code:
         condition, chosen, otherwise = (

@@ -74,7 +74,9 @@ def wrapped(code: str, indent: str) -> list[str]:
     margin = indent
     while len(margin) + len(code) > WIDTH:
         depth, breaks = 0, []
-        for position, character in enumerate(code[: WIDTH - len(margin)]):
+        for position, character in enumerate(code):
+            if breaks and position >= WIDTH - len(margin):  # with none so far, take the next
+                break
             depth += (character in "([{") - (character in ")]}")
             before_operator = re.match(r" [-+*&|^?:<>=!]+ ", code[position:])
             if character == " " and position > 24 and (before_operator or code[position - 1] == ","):

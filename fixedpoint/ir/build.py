@@ -179,6 +179,8 @@ def compare(op: Any, left: Expr, right: Expr) -> Expr:
         return const(op in ("<=", ">=", "=="))
     if _always(op, left, right) or _always(NEGATED[op], left, right):
         return ONE if _always(op, left, right) else ZERO
+    if op == "!=" and isinstance(left, Compare) and is_value(right, 0):
+        return left
     return Compare(0, 0, 1, op, left, right)
 
 
