@@ -27,7 +27,7 @@ _LIBM = {
     "exp": "return expf({0});",
     "log": "return logf({0});",
     "inverse": "return 1.0f / {0};",
-    "sqrt": "*mantissa_out = __builtin_sqrtf({0});\n    *exponent_out = 0;",
+    "sqrt": "*mantissa_out = bt_sqrt_f32({0});\n    *exponent_out = 0;",
 }
 # Rounding down to this few fraction bits picks a grid point, which is part of the algorithm.
 _GRID_BITS = 8

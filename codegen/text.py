@@ -73,7 +73,8 @@ def wrapped(code: str, indent: str) -> list[str]:
     lines = []
     margin = indent
     while len(margin) + len(code) > WIDTH:
-        depth, breaks = 0, []
+        depth = 0
+        breaks: list[tuple[int, int]] = []
         for position, character in enumerate(code):
             if breaks and position >= WIDTH - len(margin):  # with none so far, take the next
                 break

@@ -75,6 +75,8 @@ class Firmware:
         files["firmware/bittrue_packed.h"] = "".join(f"{byte},\n" for byte in built_in)
         flags = ["-g", "-gdwarf-4", *_FLOAT_FLAGS * self.floating]
         libraries = ["-lm", "-lc", "-lgcc"] if self.floating and "gcc" in (self.compiler or "") else []
+        if self.floating and not libraries:
+            files["lib/bittrue_atan2f.c"] = resources.files("hil.cost").joinpath("atan2f.c").read_text()
         with tempfile.TemporaryDirectory(prefix="bittrue-") as folder:
             write_project(Path(folder), files)
             image = boards.build(

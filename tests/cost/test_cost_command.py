@@ -70,6 +70,25 @@ def test_the_float32_baseline_is_the_same_filter(name, parameters, samples, tole
     assert np.ptp(fixed[column.name]) > tolerance
 
 
+@pytest.mark.parametrize("board", ["cortex-m4", "rv32"])
+def test_the_float32_baseline_has_an_arctangent_under_the_bundled_compiler(board):
+    frequencies = np.repeat(np.arange(-15, 16, 4) / 32, 12)  # one in each octant
+    tones = np.exp(2j * np.pi * np.cumsum(frequencies))
+    job = hil.Job("hop", tones, parameters={"bins": 32}, gain=1.4, samples=len(tones))
+    floating = hil.measure_cost(job, board, "float32", compiler="zig")
+    expected = hil.track(job).columns["frequency"]
+    assert floating.profile["atan2f"] > 0 and np.ptp(expected) > 0.8
+    np.testing.assert_allclose(floating.rows["frequency"][11::12], expected[11::12], atol=1e-4)
+
+
+@pytest.mark.parametrize(("name", "routine"), [("hop", "log"), ("gps", "sin")])
+def test_the_float32_baseline_finds_libm_on_avr(name, routine, need):
+    need("avr-gcc")
+    need("qemu-system-avr")
+    cost = hil.measure_cost(hil.Job(name, samples=2), "arduino-mega", "float32")
+    assert cost.samples == 2 and cost.profile[routine] > 0
+
+
 def test_float32_uses_the_fpu_only_where_there_is_one():
     job = hil.Job("jump", samples=50)
     with_fpu, without = (hil.measure_cost(job, board, "float32") for board in ("cortex-m4", "cortex-m3"))
