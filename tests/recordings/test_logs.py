@@ -179,7 +179,7 @@ def test_slips_are_mended_with_a_warning(read, content, warning):
         ("time,f\n" + table("{},{}", [(step // 4, step / 2) for step in range(12)]), "too coarse.*--rate"),
         (table("{0},{1},{1}"), "2, 3.*--column"),
         ('0,"1,234"\n1,"2,345"\n', "decimal"),
-        (gzip.compress(CLEAN.encode())[:-12], "truncated"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "truncated"),
         (bytes(range(256)), "no text"),
         (b"PK\x03\x04 a workbook", "spreadsheet"),
     ],
