@@ -27,7 +27,7 @@ def reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
-            with terminal.session():
+            with terminal.session(*arguments.values()):
                 command(**arguments)
         except (typer.Exit, typer.BadParameter, BrokenPipeError):
             raise

@@ -4,7 +4,6 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
@@ -74,11 +73,6 @@ def aside(text: str) -> None:
     typer.echo(_printable(text), err=True)
 
 
-def make_way_for(*outputs: Path | None) -> None:
-    """If one of `outputs` is standard output, send the notes to standard error instead."""
-    listener.notes_aside = STANDARD_OUTPUT in outputs
-
-
 def say_verdicts(text: str) -> None:
     """Print `text` with its verdicts in colour, where a terminal shows it."""
     if not os.environ.get("NO_COLOR"):
@@ -102,8 +96,12 @@ def say_table(rows: Sequence[Sequence[object]], indent: str = "", right: bool = 
 
 
 @contextmanager
-def session() -> Iterator[None]:
-    """Leaves the terminal clean, however a command ends."""
+def session(*arguments: object) -> Iterator[None]:
+    """Leaves the terminal clean, however a command ends.
+
+    If one of the command's `arguments` names standard output, the notes go to standard error instead.
+    """
+    listener.notes_aside = STANDARD_OUTPUT in arguments
     try:
         yield
     finally:

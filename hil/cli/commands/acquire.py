@@ -32,7 +32,6 @@ def command(
 
     job = search_job(file, tracker, **settings)
     check_outputs([json], job.input_files())
-    terminal.make_way_for(json)
     rows = search(job)
     if rows:
         titles, styles = zip(*(_COLUMNS.get(name, (name, "")) for name in rows[0]), strict=True)

@@ -31,7 +31,6 @@ def command(
     board's cycle counter.
     """
     check_outputs([json], job.input_files())
-    terminal.make_way_for(json)
     cost = hil.measure_cost(
         job, board, arithmetic, compiler=compiler, optimise=optimise, port=port, baud=baud
     )

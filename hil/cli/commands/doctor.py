@@ -18,7 +18,6 @@ def command(
 ) -> None:
     """Say which toolchains, emulators and programmers are installed or missing, and what is plugged in."""
     check_outputs([json], [board])
-    terminal.make_way_for(json)
     report = hil.doctor(board)
     for purpose, heading in _HEADINGS.items():
         if rows := [_program(each) for each in report["programs"] if each["purpose"] == purpose]:

@@ -22,7 +22,6 @@ def command(job: "hil.Job", bench_options: dict[str, Any], json: Json = None) ->
     import boards
 
     check_outputs([json], job.input_files())
-    terminal.make_way_for(json)
     name = hil.Bench(**bench_options).description.name
     with hil.emulate(job, **bench_options) as running:
         try:

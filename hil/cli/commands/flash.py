@@ -32,7 +32,6 @@ def command(
     """Build a tracker's test firmware and program a real board with it."""
     if json is not None and json.parent != output:
         check_outputs([json], job.input_files())
-    terminal.make_way_for(json)
     board = hil.Bench(**bench_options).description
     done = hil.flash(job, output, port=port, programmer=programmer, program=not files_only, **bench_options)
     image = done.image

@@ -24,7 +24,6 @@ def command(
     """
     if json is not None and json.parent != output:
         check_outputs([json], job.input_files())
-    terminal.make_way_for(json)
     paths = hil.generate(job, output, board=board, baud=baud)
     names = [path.relative_to(output).as_posix() for path in paths]
     if json is not None:

@@ -7,7 +7,7 @@ import typer
 
 import hil
 from hil.cli.options import Json, with_input_options
-from hil.cli.terminal import listener, make_way_for, say_table
+from hil.cli.terminal import listener, say_table
 from hil.outputs import check_outputs, write_json
 
 _SECONDS = ("duration", "first_time", "last_time")
@@ -22,7 +22,6 @@ def command(
 ) -> None:
     """Say what a recording holds."""
     check_outputs([json], [file])
-    make_way_for(json)
     facts = hil.info(file, **input_options)
     for text in facts["warnings"]:
         listener.warn(text)

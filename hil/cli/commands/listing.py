@@ -7,7 +7,7 @@ import typer
 
 import hil
 from hil.cli.options import Json
-from hil.cli.terminal import make_way_for, say, say_table
+from hil.cli.terminal import say, say_table
 from hil.outputs import check_outputs, write_json
 
 
@@ -20,7 +20,6 @@ def command(
 ) -> None:
     """Show the trackers, methods, parameters and boards."""
     check_outputs([json], [Path(tracker)] if tracker else [])
-    make_way_for(json)
     if tracker is None:
         report = {"trackers": hil.list_trackers(), "boards": hil.list_boards()}
         _say_overview(report)

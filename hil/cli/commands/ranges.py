@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import hil
 from hil.cli.options import Json, option, with_job
-from hil.cli.terminal import make_way_for, say, say_table
+from hil.cli.terminal import say, say_table
 from hil.outputs import check_outputs, write_json
 
 _WIDEST_NAME = 26
@@ -24,7 +24,6 @@ def command(
 ) -> None:
     """Show each variable's format, proved and observed range, saturations, and a proposed format."""
     check_outputs([json], job.input_files())
-    make_way_for(json)
     report = hil.ranges(job, headroom=headroom, trials=trials).as_json()
     if json is not None:
         write_json(json, report)

@@ -7,7 +7,7 @@ import typer
 
 import hil
 from hil.cli.options import Json, Seed, option
-from hil.cli.terminal import listener, make_way_for, say, say_table
+from hil.cli.terminal import listener, say, say_table
 from hil.outputs import check_outputs, write_json
 
 
@@ -35,7 +35,6 @@ def command(
     output = output or Path(f"reproduce-{paper}")
     if json is not None and (output.is_dir() or json.resolve().parent != output.resolve()):
         check_outputs([json])
-    make_way_for(json)
     result = hil.reproduce(paper, output, trials=trials, seed=seed, workers=workers, listener=listener)
     if json is not None:
         write_json(json, result.as_json())

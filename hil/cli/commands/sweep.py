@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import hil
 from hil.cli.options import Json, Seed, TrackerName, option, parse_assignments
-from hil.cli.terminal import listener, make_way_for, say, say_table
+from hil.cli.terminal import listener, say, say_table
 from hil.outputs import check_outputs, write_json
 
 _MOST_ROWS_SHOWN = 40
@@ -62,7 +62,6 @@ def command(
     if plot is None and output.name and output.absolute().parent != Path("/dev"):
         plot = output.with_suffix(".png")
     check_outputs([output, plot, json], job.input_files())
-    make_way_for(output, json)
     lengths = {
         name.strip() or None: values for name, _, values in (text.rpartition("=") for text in bits or ())
     }

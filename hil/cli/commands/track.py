@@ -26,7 +26,6 @@ def command(
     if not (output or plot or json):
         raise UsageError("There is nowhere to put the result. Give -o OUT.csv, --plot or --json.")
     check_outputs([output, plot, json], job.input_files())
-    terminal.make_way_for(output, json)
     result = hil.track(job, output, engine=engine, plot=plot, keep=False)
     if json is not None:
         write_json(json, result.as_json())

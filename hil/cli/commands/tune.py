@@ -10,7 +10,7 @@ from hil import defaults
 from hil.cli.commands.ranges import Headroom
 from hil.cli.failures import VERDICT_FAILED
 from hil.cli.options import Board, Json, option, with_job
-from hil.cli.terminal import make_way_for, say, say_table
+from hil.cli.terminal import say, say_table
 from hil.outputs import check_outputs, write_json
 
 
@@ -36,7 +36,6 @@ def command(
 ) -> None:
     """Search word lengths and table sizes for the least memory or instructions within an accuracy budget."""
     check_outputs([output, json], job.input_files())
-    make_way_for(output, json)
     result = hil.tune(
         job, output, minimise=minimise, board=board, budget=budget, headroom=headroom, trials=trials
     )

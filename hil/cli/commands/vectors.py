@@ -9,7 +9,7 @@ import typer
 import hil
 from hil.cli.failures import VERDICT_FAILED
 from hil.cli.options import Json, option, with_bench, with_job
-from hil.cli.terminal import listener, make_way_for, say, say_table, say_verdicts
+from hil.cli.terminal import listener, say, say_table, say_verdicts
 from hil.errors import UsageError
 from hil.outputs import check_outputs, write_json
 
@@ -30,7 +30,6 @@ def save(
     """Run the fixed-point model, and save its inputs and outputs."""
     from hil import vectors
 
-    make_way_for(output)
     check_outputs([output], job.input_files())
     recorded = vectors.record(job)
     recorded.save(output)
@@ -50,7 +49,6 @@ def replay(
     """Play a vector file to a board, and compare every bit."""
     from hil import vectors
 
-    make_way_for(json)
     check_outputs([json], [file, tracker])
     result = vectors.replay(
         file, tracker=tracker, outputs_only=outputs_only, listener=listener, **bench_options
@@ -78,7 +76,6 @@ def export(
 
     if csv is None and selftest is None:
         raise UsageError("There is nothing to write. Give --csv F.csv, --selftest DIR or both.")
-    make_way_for(csv)
     check_outputs([csv], [file, tracker])
     saved = vectors.Vectors.read(file)
     if selftest is not None:

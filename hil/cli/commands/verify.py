@@ -40,7 +40,6 @@ def command(
     ] = None,
 ) -> None:
     """Build and run on a board; check every bit and the accuracy."""
-    terminal.make_way_for(output, html, junit, json)
     result = hil.verify(
         job,
         **bench_options,
