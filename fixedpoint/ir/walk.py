@@ -55,8 +55,7 @@ def tree(value: Expr) -> list[Expr | Place]:
 def rewrite(node: Any, change: Callable[[Expr], Expr]) -> Any:
     """`node` with `change` applied to each expression, inner ones first. A statement changes in place."""
     changed = {}
-    kind: type = type(node)
-    for name in _field_names(kind):
+    for name in _field_names(node.__class__):
         held = getattr(node, name)
         if isinstance(held, Expr | Place):
             changed[name] = rewrite(held, change)

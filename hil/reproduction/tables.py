@@ -6,7 +6,7 @@ import math
 import numbers
 from collections.abc import Iterable, Sequence
 
-from reference.lab import Measured, Plot, Table
+from reference.lab import Cell, Measured, Plot, Table
 
 NOTATION = "0.574(20) stands for 0.574 with a standard error of 0.020."
 
@@ -27,7 +27,7 @@ def with_error(figure: Measured) -> str:
     return f"{value:.{places}f}({error * 10**places:.0f})"
 
 
-def _cell(value: str | float | Measured | None) -> str:
+def _cell(value: Cell) -> str:
     if isinstance(value, Measured):
         return with_error(value)
     if value is None:

@@ -10,7 +10,19 @@ from itertools import product
 
 import numpy as np
 
-from reference.lab import ENGINES, Curve, Engine, Lab, Measured, Plot, Starter, Table, mean_of, root_mean_of
+from reference.lab import (
+    ENGINES,
+    Cell,
+    Curve,
+    Engine,
+    Lab,
+    Measured,
+    Plot,
+    Starter,
+    Table,
+    mean_of,
+    root_mean_of,
+)
 from reference.parameters import Parameters
 from reference.trackers.hop import FREQUENCY, TWINS, bayes_reference
 from reference.trackers.hop.model import HopParameters, simulate
@@ -23,7 +35,7 @@ NOISE_VARIANCES = (1.0, PAPER_NOISE, 0.02, 0.002)
 
 _TRIALS_A_JOB = 10
 _BOTH = tuple(f"RMSE, {engine}" for engine in ENGINES)
-Rows = list[list[str | float | Measured | None]]
+Rows = list[list[Cell]]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,19 @@ from itertools import product
 
 import numpy as np
 
-from reference.lab import ENGINES, Curve, Engine, Lab, Measured, Plot, Starter, Table, mean_of, root_mean_of
+from reference.lab import (
+    ENGINES,
+    Cell,
+    Curve,
+    Engine,
+    Lab,
+    Measured,
+    Plot,
+    Starter,
+    Table,
+    mean_of,
+    root_mean_of,
+)
 from reference.trackers.jump import TWINS, bandwidth, steady_gain
 from reference.trackers.jump.model import SAMPLES_BEFORE_JUMP, JumpParameters, simulate
 from reference.twin import Columns
@@ -21,7 +33,7 @@ _JUMP = JumpParameters().jump_size
 _TRIALS_A_JOB = 50
 
 Key = tuple[str, Engine]
-Rows = list[list[str | float | Measured | None]]
+Rows = list[list[Cell]]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from reference.lab import ENGINES, Curve, Engine, Lab, Measured, Plot, Starter, Table, mean_of, root_mean_of
+from reference.lab import (
+    ENGINES,
+    Cell,
+    Curve,
+    Engine,
+    Lab,
+    Measured,
+    Plot,
+    Starter,
+    Table,
+    mean_of,
+    root_mean_of,
+)
 from reference.trackers import chirp, harmonic
 from reference.trackers.harmonic.baselines import cramer_rao_bound, ratio_to_bound, spectrogram_peak
 from reference.trackers.harmonic.model import HarmonicParameters, simulate
@@ -126,7 +138,7 @@ def error_plot(name: str, title: str, study: Study, results: Results, column: st
 
 def error_table(name: str, title: str, study: Study, results: Results, column: str = "frequency") -> Table:
     scale, at = (1e3 if column == "frequency" else 1e6), np.array(MARKS) - 1
-    rows: list[Sequence[str | float | Measured | None]] = [["bound", None, *scale * study.bound(column)[at]]]
+    rows: list[Sequence[Cell]] = [["bound", None, *scale * study.bound(column)[at]]]
     for (method, engine), errors in results.items():
         rows.append([study.label(method), engine, *_rmse(getattr(errors, column)[:, at], scale)])
     header = ["method", "engine", *(f"sample {mark}" for mark in MARKS)]
