@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint check-release
 
 demo: $(VENV)/has-bittrue
 	$(BIN)/bittrue verify hop
@@ -15,6 +15,11 @@ lint: $(VENV)/has-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Before a release: does everything that users wrote or stored with the last one still work?
+RELEASED ?= 0f0bd3d
+check-release: $(VENV)/has-tools
+	$(BIN)/python ../shared/check-release $(RELEASED)
 
 $(VENV)/has-bittrue: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import hil
-from hil.catalogue import load_tracker
+from hil.jobs.catalogue import load_tracker
 from hil.reproduction.tables import markdown
 from reference import ArraySignal
 from reference.lab import ENGINES, Measured

@@ -16,7 +16,7 @@ from library_costs import FUNCTIONS, RECORDED, TARGETS, TRACKED, figures
 
 import hil
 from fixedpoint.trackers import CATALOGUE
-from hil.catalogue import methods
+from hil.jobs.catalogue import methods
 
 MANUAL = Path(__file__).parents[1] / "docs" / "performance.md"
 MOST_WORST_OVER_MEAN, MOST_FLASH, MOST_RAM = 1.5, 24 * 1024, 8 * 1024

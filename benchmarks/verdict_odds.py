@@ -8,7 +8,7 @@ import argparse
 import sys
 
 import hil
-from hil.accuracy import Accuracy, BoardRun, judge_accuracy
+from hil.verification.accuracy import Accuracy, BoardRun, judge_accuracy
 
 # A deterministic filter's verdict is cheap, so it gets this many times the seeds.
 MORE_SEEDS = 10

@@ -1,34 +1,39 @@
 """Runs trackers on recordings and boards, and judges the result. Every command is a call here."""
 
 import importlib
+import sys
 from typing import Any
+
+from hil.moved import MovedPackages
+
+sys.meta_path.insert(0, MovedPackages())
 
 # Name -> module. Nothing is imported until it is used, so that `bittrue --help` and pytest start quickly.
 _EXPORTS = {
-    "Bench": "hil.bench",
-    "Config": "hil.config",
-    "Cost": "hil.cost",
-    "measure_cost": "hil.cost",
-    "Job": "hil.job",
+    "Bench": "hil.bench.attaching",
+    "Config": "hil.jobs.config",
+    "Cost": "hil.porting.cost",
+    "measure_cost": "hil.porting.cost",
+    "Job": "hil.jobs.job",
     "Listener": "hil.listener",
-    "Track": "hil.tracking",
+    "Track": "hil.runs.tracking",
     "UsageError": "hil.errors",
     "Verification": "hil.verification",
-    "acquire": "hil.acquisition",
-    "doctor": "hil.hardware",
-    "emulate": "hil.bench",
-    "flash": "hil.hardware",
-    "generate": "hil.generation",
+    "acquire": "hil.runs.acquisition",
+    "doctor": "hil.bench.hardware",
+    "emulate": "hil.bench.attaching",
+    "flash": "hil.bench.hardware",
+    "generate": "hil.bench.generation",
     "info": "hil.recordings",
-    "list_boards": "hil.listing",
-    "list_trackers": "hil.listing",
-    "load_tracker": "hil.catalogue",
+    "list_boards": "hil.jobs.listing",
+    "list_trackers": "hil.jobs.listing",
+    "load_tracker": "hil.jobs.catalogue",
     "ranges": "hil.porting",
-    "sweep": "hil.sweeps",
+    "sweep": "hil.porting.sweeps",
     "tune": "hil.porting",
     "reproduce": "hil.reproduction",
-    "track": "hil.tracking",
-    "verify": "hil.verification",
+    "track": "hil.runs.tracking",
+    "verify": "hil.runs.verifying",
 }
 
 __all__ = sorted(_EXPORTS)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
-    from hil.board_fixture import BoardUnderTest
+    from hil.runs.board_fixture import BoardUnderTest
 
 _OPTIONS = {
     "port": ("PORT", "use the board that is already running on this serial port"),
@@ -49,7 +49,7 @@ def bittrue_board() -> str | None:
 @pytest.fixture
 def board(request: pytest.FixtureRequest, bittrue_board: str | None) -> BoardUnderTest:
     """The board chosen by --bittrue-board and --bittrue-port: `board.verify("TRACKER")`."""
-    from hil.board_fixture import BoardUnderTest
+    from hil.runs.board_fixture import BoardUnderTest
 
     options = {name: request.config.getoption(f"bittrue_{name}") for name in _OPTIONS}
     return BoardUnderTest(board=bittrue_board, **{name: value for name, value in options.items() if value})

@@ -1,6 +1,8 @@
 """Which package may import which, and who may know a tracker's or a board's name."""
 
 import ast
+import graphlib
+import importlib
 import subprocess
 import sys
 from pathlib import Path
@@ -59,6 +61,59 @@ def test_a_package_imports_only_what_it_may(package):
 )
 def test_a_forbidden_import_is_seen(source):
     assert forbidden_imports("fixedpoint", ast.parse(source))
+
+
+def import_graph(sources):
+    """Module -> the modules that it imports, in a function or for type checking too."""
+    graph = {}
+    for module, tree in sources.items():
+        # A name that ends in a dot is completed at run time, with a module inside that package.
+        names = [name for name in imported(tree) if not name.endswith(".")]
+        found = {name if name in sources else name.rpartition(".")[0] for name in names}
+        graph[module] = (found & sources.keys()) - {module}
+    return graph
+
+
+def circle_in(graph):
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def dotted_sources(package):
+    return {
+        ".".join(path.with_suffix("").parts).removesuffix(".__init__"): tree
+        for path, tree in modules_of(package).items()
+    }
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_no_modules_import_each_other_in_a_circle(package):
+    assert circle_in(import_graph(dotted_sources(package))) is None
+
+
+def test_no_parts_of_hil_import_each_other_in_a_circle():
+    parts = {}
+    for module, others in import_graph(dotted_sources("hil")).items():
+        part, *used = (".".join(name.split(".")[:2]) for name in (module, *others))
+        parts.setdefault(part, set()).update(set(used) - {part, "hil"})
+    assert circle_in(parts) is None
+
+
+def test_a_circle_is_seen():
+    sources = {"p.a": ast.parse("from p.b import x"), "p.b": ast.parse("def f():\n from p import a")}
+    assert circle_in(import_graph(sources))
+
+
+@pytest.mark.parametrize(
+    ("old", "name"),
+    [("hil.diagnose", "first_wrong_bit"), ("hil.sweeps", "Sweep"), ("hil.cost.measuring", "Cost")],
+)
+def test_a_moved_package_answers_at_its_old_path(old, name):
+    thing = getattr(importlib.import_module(old), name)
+    assert thing is getattr(sys.modules[thing.__module__], name) and not thing.__module__.startswith(old)
 
 
 @pytest.mark.parametrize("package", ["codegen", "boards", "hil"])

@@ -5,24 +5,35 @@ from __future__ import annotations
 import math
 import zlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from fixedpoint.execution.native import NativeCode
 from fixedpoint.ir import walk
-from fixedpoint.ir.nodes import Observe, Site
+from fixedpoint.ir.nodes import Observe, Program, Site
 from fixedpoint.language.numbers import counting_saturations
-from fixedpoint.language.overrides import applied
+from fixedpoint.language.overrides import Overrides, applied
 from fixedpoint.language.storage import build, raws_of
-
-if TYPE_CHECKING:
-    from fixedpoint.design import Design
+from fixedpoint.layout import Layout
 
 # The board counts in a uint32_t.
 _COUNTER_MODULUS = 1 << 32
 # Rows in one call into machine code, which Ctrl-C cannot interrupt.
 _ROWS_A_CALL = 4096
+
+
+class Modelled(Protocol):
+    """What a model reads of a `Design`."""
+
+    program: Program
+    overrides: Overrides
+    build: Any  # with the kernels `init` and `step`
+    coefficients: bytes
+    input: Layout
+    output: Layout
+    state: Layout
+    params: Layout
 
 
 @dataclass(frozen=True)
@@ -40,7 +51,7 @@ class Observation:
 class Model:
     """A running fixed-point filter, just after `init`."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Modelled) -> None:
         self.design = design
 
     def run(self, raw: np.ndarray) -> np.ndarray:
@@ -68,7 +79,7 @@ class Model:
 
 
 class NativeModel(Model):
-    def __init__(self, design: Design, code: NativeCode) -> None:
+    def __init__(self, design: Modelled, code: NativeCode) -> None:
         super().__init__(design)
         self._code = code
         self._state = np.zeros(len(design.state.leaves), np.int64)
@@ -129,7 +140,7 @@ class NativeModel(Model):
 class PythonModel(Model):
     """Calls the kernels themselves, on number objects. It does not pass through the IR."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Modelled) -> None:
         super().__init__(design)
         self._saturations = 0
         self.state = build(design.program.state)

@@ -10,8 +10,8 @@ from typing import Any
 
 import typer
 
-from hil import usercode
 from hil.cli import terminal
+from hil.jobs import usercode
 
 VERDICT_FAILED = 1
 BAD_INPUT = 2

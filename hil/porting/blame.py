@@ -12,11 +12,11 @@ import numpy as np
 
 from fixedpoint import Overrides
 from fixedpoint.language.formats import MOST_BITS, Format
-from hil.job import Job, JobLike
+from hil.jobs.job import Job, JobLike
+from hil.jobs.trial import Trial
 from hil.porting.observing import Variable, hull, observe, users_of
 from hil.porting.words import Words, top_bits
 from hil.porting.yardsticks import has_truth, run_model, searchable
-from hil.trial import Trial
 from reference.twin import READY
 
 _LEAST_SHARE = 0.02

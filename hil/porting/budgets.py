@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from fixedpoint import Overrides
-from hil.accuracy.statistics import compare_errors
+from hil.jobs.trial import Trial
 from hil.porting.yardsticks import Run, run_model, saturates_more, share_of_limit
-from hil.trial import Trial
+from hil.verification.accuracy.statistics import compare_errors
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,10 @@ from fixedpoint.execution.models import Observation
 from fixedpoint.language.formats import MOST_BITS, MOST_FRACTION_BITS, Format, is_library
 from fixedpoint.language.source import Line
 from hil.errors import UsageError
-from hil.job import Job, JobLike
+from hil.jobs.job import Job, JobLike
+from hil.jobs.trial import Trial
 from hil.listener import Listener
 from hil.porting.words import HEADROOM, Words, interface_formats, spelled, top_bits
-from hil.trial import Trial
 
 Interval = tuple[float, float]
 

@@ -12,10 +12,10 @@ from typing import Any
 import fixedpoint
 from fixedpoint import Overrides
 from hil import defaults
-from hil.accuracy.spread import compare_with_spread
-from hil.config import Config
 from hil.errors import UsageError
-from hil.job import Job, JobLike
+from hil.jobs.config import Config
+from hil.jobs.job import Job, JobLike
+from hil.jobs.trial import Trial
 from hil.outputs import PathName, check_outputs
 from hil.porting.budgets import Budget, ErrorBudget, Finding, SampleBudget
 from hil.porting.leeway import Leeway, leeway_of
@@ -23,7 +23,7 @@ from hil.porting.observing import check_headroom, observe
 from hil.porting.search import Judges, Search, Step
 from hil.porting.words import HEADROOM, data_bytes, spelled, stored_formats
 from hil.porting.yardsticks import run_model, searchable, usable_length
-from hil.trial import Trial
+from hil.verification.accuracy.spread import compare_with_spread
 
 GOALS = ("memory", "instructions")
 
@@ -166,7 +166,7 @@ def _cost_of(
 ) -> Callable[[Overrides], int]:
     if goal == "memory":
         return lambda overrides: data_bytes(configure(overrides))
-    from hil.cost import measure_cost
+    from hil.porting.cost import measure_cost
 
     def instructions(overrides: Overrides) -> int:
         config = Config(job.parameters.values(), overrides.formats, overrides.tables)

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 
 from fixedpoint import Overrides
-from hil.accuracy import BoardRun, Check
-from hil.accuracy.sample_by_sample import compare_samples
+from hil.jobs.trial import Trial
 from hil.listener import Listener
-from hil.trial import Trial
+from hil.verification.accuracy import BoardRun, Check
+from hil.verification.accuracy.sample_by_sample import compare_samples
 from reference import Columns, Filter
 from reference.lab import Engine
 from reference.signals import CHUNK_SAMPLES

@@ -1,1 +1,1 @@
-"""Plots, and a verification's summary, HTML page and JUnit file."""
+"""Plots, and a verification's HTML page and JUnit file. They only read a result."""

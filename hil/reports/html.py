@@ -9,17 +9,14 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import jinja2
 from matplotlib.figure import Figure
 
 from hil.outputs import JSON_VERSION, PathName
-from hil.reports import plots, summary
+from hil.reports import plots
 from hil.reports.overlay import Overlay
-
-if TYPE_CHECKING:
-    from hil.verification import Verification
+from hil.verification import Verification, summary
 
 _PACKAGES = ("bittrue", "numpy", "scipy", "numba", "ziglang", "unicorn")
 _MOST_SITES = 20

@@ -3,14 +3,10 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 from hil.outputs import JSON_VERSION
-from hil.reports import summary
-
-if TYPE_CHECKING:
-    from hil.verification import Verification
+from hil.verification import Verification, summary
 
 # XML 1.0 cannot hold these even when escaped, and a file's name can.
 _ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.accuracy import BoardRun
+from hil.jobs.trial import Trial
 from hil.listener import Listener
 from hil.reports.sketch import Sketch
-from hil.trial import Trial
+from hil.verification.accuracy import BoardRun
 from reference import Columns
 from reference.twin import reported
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hil.errors import UsageError
-from hil.job import Job
+from hil.jobs.job import Job
 from hil.outputs import PathName
 from hil.reports.overlay import Overlay
 from hil.reports.sketch import Sketch

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from hil.errors import UsageError
 from hil.listener import Listener
 from hil.outputs import check_outputs, replacing
 from hil.reproduction import figures, tables
-
-if TYPE_CHECKING:
-    from hil.reproduction.running import Reproduction
+from hil.reproduction.result import Reproduction
 
 PAGE = "results.md"
 

@@ -5,17 +5,17 @@ import importlib
 import importlib.util
 import numbers
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from fixedpoint.trackers import CATALOGUE
-from hil.catalogue import load_tracker
 from hil.errors import UsageError, suggestion
+from hil.jobs.catalogue import load_tracker
 from hil.listener import Listener
 from hil.outputs import PathName
 from hil.parallel import Pool
 from hil.reproduction import folder
+from hil.reproduction.result import Reproduction
 from reference import Filter, Parameters
 from reference.lab import Engine, Job, Plot, Result, Starter, Table
 
@@ -23,27 +23,6 @@ MOST_TRIALS = 1_000_000
 _SEEDS = 1 << 32
 # Experiments number their trials upwards from the seed. Spread out, seeds 0 and 1 share no signal.
 _SEED_STRIDE = 0x9E3779B1
-
-
-@dataclass(frozen=True)
-class Reproduction:
-    """What a paper's experiments gave."""
-
-    paper: str
-    title: str
-    seed: int
-    trials: int | None  # as asked for; None leaves each experiment its own number
-    tables: tuple[Table, ...]
-    plots: tuple[Plot, ...]
-
-    def as_json(self) -> dict[str, Any]:
-        """What `--json` holds."""
-        return asdict(self)
-
-    def command(self) -> str:
-        """The command line that gives these figures."""
-        trials = "" if self.trials is None else f" --trials {self.trials}"
-        return f"bittrue reproduce {self.paper} --seed {self.seed}{trials}"
 
 
 def papers() -> list[str]:

@@ -4,18 +4,12 @@ from __future__ import annotations
 
 import math
 import struct
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import fixedpoint
 from fixedpoint.layout import Layout
-from fixedpoint.trackers import CATALOGUE
-from hil.catalogue import load_tracker, split_name
-from hil.config import Config
-from hil.errors import UsageError
-from hil.job import Job
-from hil.listener import Listener
-from hil.outputs import PathName
+from hil.jobs.config import Config
 
 CHECK = struct.Struct("<II")  # after a sample: CRC-32 of the packed state, and saturations so far
 # Vectors are held in memory. This is some ten million samples of a usual tracker.
@@ -107,7 +101,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Vectors:
+class Contents:
     """A tracker's inputs and exact outputs: one run for each trial of the signal."""
 
     tracker: str
@@ -120,31 +114,3 @@ class Vectors:
     @property
     def samples(self) -> int:
         return sum(run.samples for run in self.runs)
-
-    @staticmethod
-    def read(path: PathName) -> Vectors:
-        """The vectors in a file, checked against its own description."""
-        from hil.vectors import file  # which imports this module
-
-        return file.read(path)
-
-    def save(self, path: PathName) -> None:
-        """Write a vector file. The same vectors give the same bytes."""
-        from hil.vectors import file
-
-        file.write(self, path)
-
-    def job(self, tracker: PathName | None = None, listener: Listener | None = None) -> Job:
-        """The tracker as it is today, with the saved settings. A vector file never names code to run."""
-        if tracker is None and split_name(self.tracker)[0] not in CATALOGUE:
-            raise UsageError(
-                f"These vectors are for {self.tracker}, which does not come with bittrue. "
-                "Give its .py file as --tracker."
-            )
-        today = load_tracker(tracker or self.tracker)
-        if today.name != self.tracker:
-            raise UsageError(f"These vectors are for {self.tracker}, not {today.name}. Check --tracker.")
-        # The coefficients come from the file, so a parameter that has since been dropped does no harm.
-        known = today.twin.defaults.specs()
-        parameters = {name: value for name, value in self.config.parameters.items() if name in known}
-        return Job(today, config=replace(self.config, parameters=parameters), listener=listener)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from hil.outputs import PathName, replacing
-from hil.vectors.contents import CHECK, Fields, Run, Vectors
+from hil.vectors.contents import CHECK, Fields, Run
+from hil.vectors.vectors import Vectors
 
 
 def write_csv(vectors: Vectors, path: PathName) -> None:

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from fixedpoint.language.formats import MOST_BITS, MOST_FRACTION_BITS, word_range
-from hil.config import Config
 from hil.errors import UsageError
+from hil.jobs.config import Config
 from hil.outputs import PathName, replacing
-from hil.vectors.contents import CHECK, MOST_BYTES, Field, Fields, Layouts, Run, Vectors
+from hil.vectors.contents import CHECK, MOST_BYTES, Contents, Field, Fields, Layouts, Run
 
 FORMAT = "bittrue vectors"
 VERSION = 1
@@ -34,7 +34,7 @@ class _Damaged(Exception):
     """Says which part of a file is wrong."""
 
 
-def write(vectors: Vectors, path: PathName) -> None:
+def write(vectors: Contents, path: PathName) -> None:
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -64,7 +64,7 @@ def write(vectors: Vectors, path: PathName) -> None:
         file.write(packed.getbuffer())
 
 
-def read(path: PathName) -> Vectors:
+def read(path: PathName) -> Contents:
     if not Path(path).is_file():
         raise UsageError(f"There is no vector file {path}. `bittrue vectors save` makes one.")
     with open(path, "rb") as file:
@@ -91,7 +91,7 @@ def _not_vectors(path: PathName) -> UsageError:
     )
 
 
-def _read_archive(archive: zipfile.ZipFile, path: PathName) -> Vectors:
+def _read_archive(archive: zipfile.ZipFile, path: PathName) -> Contents:
     if _HEADER not in archive.namelist():
         raise _not_vectors(path)
     if archive.getinfo(_HEADER).file_size > _MOST_HEADER_BYTES:
@@ -114,7 +114,7 @@ def _read_archive(archive: zipfile.ZipFile, path: PathName) -> Vectors:
         raise _Damaged("its tracker's name or build hash is malformed")
     runs = _runs(archive, _get(header, "runs", list), layouts)
     origin = "".join(filter(str.isprintable, _get(header, "origin", str)))
-    return Vectors(tracker, bytes.fromhex(build_hash), _config(header), layouts, runs, origin)
+    return Contents(tracker, bytes.fromhex(build_hash), _config(header), layouts, runs, origin)
 
 
 def _get(table: Any, key: str, kind: type) -> Any:

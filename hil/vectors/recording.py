@@ -10,11 +10,12 @@ import numpy as np
 
 import codegen
 import fixedpoint
-from hil.config import Config
 from hil.errors import UsageError
-from hil.job import Job, JobLike
-from hil.trial import Trial
-from hil.vectors.contents import CHECK, MOST_BYTES, Layouts, Run, Vectors
+from hil.jobs.config import Config
+from hil.jobs.job import Job, JobLike
+from hil.jobs.trial import Trial
+from hil.vectors.contents import CHECK, MOST_BYTES, Layouts, Run
+from hil.vectors.vectors import Vectors
 
 _CHUNK_SAMPLES = 4096
 

@@ -15,7 +15,8 @@ from hil.link import Link, LinkError, Reply, WrongImage
 from hil.listener import Listener
 from hil.outputs import PathName
 from hil.vectors.comparing import LOOK_BACK, Difference, Step, first_difference
-from hil.vectors.contents import Layouts, Run, Vectors
+from hil.vectors.contents import Layouts, Run
+from hil.vectors.vectors import Vectors
 
 _USE_OUTPUTS_ONLY = "If the state was changed on purpose, compare the outputs alone with --outputs-only."
 

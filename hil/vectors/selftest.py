@@ -5,12 +5,12 @@ from pathlib import Path
 import jinja2
 
 from hil import defaults
+from hil.bench.generation import generate
 from hil.errors import UsageError
-from hil.generation import generate
 from hil.listener import Listener
 from hil.outputs import PathName, write_text
-from hil.vectors.contents import Vectors
 from hil.vectors.replaying import check_design
+from hil.vectors.vectors import Vectors
 
 # As C source this is six times larger, and a compiler takes a gigabyte for it.
 MOST_SELFTEST_BYTES = 8 << 20

@@ -1,7 +1,6 @@
-"""The main job: generate, build, start, stream, compare. See docs/verification.md."""
+"""The two verdicts, and the search for the first wrong bit. See docs/verification.md."""
 
 from hil.verification.exactness import Exactness, Mismatch
-from hil.verification.result import Verification
-from hil.verification.run import verify
+from hil.verification.summary import Verification
 
-__all__ = ["Exactness", "Mismatch", "Verification", "verify"]
+__all__ = ["Exactness", "Mismatch", "Verification"]

@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from hil.jobs.trial import Trial
 from hil.link import Link, Reply
-from hil.trial import Trial
 from hil.verification.edited_tables import EditedEntry
 
 _COUNTER_RANGE = 1 << 32

@@ -7,18 +7,17 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import boards
-from hil.accuracy import Accuracy
 from hil.bench import Bench
-from hil.job import Job
+from hil.jobs.job import Job
 from hil.link import Statistics
-from hil.reports.summary import summary_lines
+from hil.verification.accuracy import Accuracy
 from hil.verification.exactness import Exactness
-from hil.verification.explanations import Blame, WrongBit
+from hil.verification.findings import Blame, WrongBit
 
 
 @dataclass(frozen=True, kw_only=True)
-class Verification:
-    """Both verdicts. `print` gives the command's summary; it is true only if both passed."""
+class Verdicts:
+    """Both verdicts as data, which the summary and the reports read. It is true only if both passed."""
 
     job: Job = field(repr=False)
     bench: Bench = field(repr=False)
@@ -56,9 +55,6 @@ class Verification:
 
     def __bool__(self) -> bool:
         return self.passed
-
-    def __str__(self) -> str:
-        return "\n".join(summary_lines(self))
 
     def as_json(self) -> dict[str, Any]:
         """What `--json` writes."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from typing import BinaryIO
 
-from hil.accuracy import BoardRun
-from hil.trial import Trial
+from hil.jobs.trial import Trial
+from hil.verification.accuracy import BoardRun
 from reference import Columns
 
 

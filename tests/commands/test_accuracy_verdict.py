@@ -8,8 +8,8 @@ import pytest
 from commands.command_line import JITTER, SMOOTH
 
 import hil
-from hil.accuracy import BoardRun, judge_accuracy
-from hil.accuracy.statistics import compare_errors
+from hil.verification.accuracy import BoardRun, judge_accuracy
+from hil.verification.accuracy.statistics import compare_errors
 
 
 def judged(job, exact=True, spoil=lambda rows: None):

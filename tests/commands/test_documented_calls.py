@@ -7,8 +7,8 @@ import pytest
 from commands.command_line import bittrue
 
 import hil
-from hil.board_fixture import BoardUnderTest
 from hil.cli.commands import COMMANDS
+from hil.runs.board_fixture import BoardUnderTest
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 

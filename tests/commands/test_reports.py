@@ -125,6 +125,6 @@ def board():
     return "chess"
 
 def test_unrelated(board):
-    assert board == "chess" and "numpy" not in sys.modules and "hil.job" not in sys.modules
+    assert board == "chess" and "numpy" not in sys.modules and "hil.jobs.job" not in sys.modules
 """
     assert "1 passed" in run_pytest(source, *options)

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import boards
 import hil
 from hil.cli.app import app
-from hil.cost import counting
+from hil.porting.cost import counting
 
 
 def run(*words):

@@ -14,7 +14,7 @@ import codegen
 import hil
 from fixedpoint import Fixed, Record, kernel
 from fixedpoint.trackers import CATALOGUE
-from hil.catalogue import methods
+from hil.jobs.catalogue import methods
 
 M0 = ["-target", "thumb-freestanding-eabi", "-mcpu=cortex_m0"]
 M4 = ["-target", "thumb-freestanding-eabi", "-mcpu=cortex_m4"]

@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 import hil
 from fixedpoint import Overrides
 from hil.cli import app
-from hil.cost import measure_cost
 from hil.porting import tuning
 from hil.porting.budgets import ErrorBudget
+from hil.porting.cost import measure_cost
 from hil.porting.yardsticks import searchable
 
 

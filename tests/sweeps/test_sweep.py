@@ -14,9 +14,9 @@ from typer.testing import CliRunner
 import hil
 from hil.cli import app
 from hil.parallel import WorkerLost
-from hil.sweeps import cluster
-from hil.sweeps.journal import Journal
-from hil.sweeps.tasks import Subject, Task, run_task
+from hil.porting.sweeps import cluster
+from hil.porting.sweeps.journal import Journal
+from hil.porting.sweeps.tasks import Subject, Task, run_task
 
 SMOOTHER = Path(__file__).with_name("smoother.py")
 GRID = {"parameters": {"gain": [0.125, 0.5]}, "snr": [10, 30], "trials": 45}

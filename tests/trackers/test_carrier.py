@@ -5,7 +5,7 @@ import pytest
 from kernels.harness import outcome
 from trackers.tones import ENGINES, error, noise, rms, run, run_counting, settings, simulate
 
-from hil.catalogue import load_tracker
+from hil.jobs.catalogue import load_tracker
 from hil.reproduction.running import start_filter
 from reference import ParameterError
 

@@ -6,7 +6,7 @@ from kernels.harness import outcome
 from trackers.tones import ENGINES, error, noise, rms, run, run_counting, settings, simulate
 
 import hil
-from hil.catalogue import load_tracker
+from hil.jobs.catalogue import load_tracker
 from hil.reproduction.running import start_filter
 from reference import ArraySignal, ParameterError
 from reference.experiments.tone_trials import HIGH_SNR, LIMITS, SPECTROGRAM, Study, run_trials

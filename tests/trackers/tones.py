@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hil.catalogue import load_tracker
+from hil.jobs.catalogue import load_tracker
 from hil.reproduction.running import start_filter
 
 ENGINES = ("float", "fixed")

@@ -9,7 +9,7 @@ from vectors.smoother import QUIET
 
 from hil import vectors
 from hil.bench import Bench
-from hil.diagnose import first_wrong_bit
+from hil.verification.diagnose import first_wrong_bit
 
 
 def diagnose(job, folder, suspect):

@@ -28,7 +28,7 @@ def command(
     json: Json = None,
 ) -> None:
     """List the GPS satellites at the start of a recording."""
-    from hil.acquisition import search, search_job
+    from hil.runs.acquisition import search, search_job
 
     job = search_job(file, tracker, **settings)
     check_outputs([json], job.input_files())

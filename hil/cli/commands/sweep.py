@@ -53,7 +53,7 @@ def command(
     json: Json = None,
 ) -> None:
     """Monte Carlo over a grid of parameters, SNR and word lengths. An interrupted sweep resumes."""
-    from hil.sweeps.grid import is_list
+    from hil.porting.sweeps.grid import is_list
 
     assigned = parse_assignments(parameters)
     axes = {name: text for name, text in assigned.items() if is_list(text)}

@@ -1,6 +1,0 @@
-"""The accuracy verdict: a board's outputs against the float reference. See docs/verification.md."""
-
-from hil.accuracy.judge import judge_accuracy
-from hil.accuracy.verdict import Accuracy, BoardRun, Check
-
-__all__ = ["Accuracy", "BoardRun", "Check", "judge_accuracy"]

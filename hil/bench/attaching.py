@@ -1,0 +1,169 @@
+"""Gets a tracker running on a board, and a link to it."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import boards
+import codegen
+import fixedpoint
+from boards.serial_ports import boot_seconds
+from hil import defaults
+from hil.bench.generation import project_files, write_project
+from hil.errors import UsageError
+from hil.jobs.job import Job, JobLike
+from hil.link import Link, WrongImage, connect
+from hil.listener import Listener
+from hil.outputs import PathName
+
+# What `emulate` hands out: a pseudo-terminal on Linux or macOS, or a loopback socket.
+_VIRTUAL_PORTS = ("/dev/pts/", "/dev/ttys", "socket://127.0.0.1:")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Attached:
+    """A greeted board. `image` is None for one that was already running."""
+
+    link: Link
+    image: boards.Image | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bench:
+    """Which board, and how to reach it: the command line's options of the same names."""
+
+    board: PathName | None = None  # by default the one that `source` was generated for, or else cortex-m4
+    port: str | None = None
+    source: PathName | None = None
+    compiler: str | None = None
+    optimise: str | int = defaults.OPTIMISE
+    baud: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.port is not None and (self.source is not None or self.compiler is not None):
+            raise UsageError(
+                "--port uses a board as it is already running, so nothing is built. Give --source and "
+                "--compiler to `bittrue flash` or `bittrue emulate`, and leave them out here."
+            )
+        if self.source is not None and not Path(self.source).is_dir():
+            raise UsageError(f"There is no folder {self.source}. Give one that `bittrue generate` wrote.")
+        self.description.line_rate(self.baud)
+
+    @cached_property
+    def description(self) -> boards.Board:
+        if self.board is not None:
+            return boards.load(self.board)
+        target = None if self.source is None else boards.generated_for(self.source)
+        return boards.load(target.board if target and target.board in boards.names() else defaults.BOARD)
+
+    @property
+    def board_name(self) -> str | None:
+        """None for a board on a port that the user did not name."""
+        return None if self.port is not None and self.board is None else self.description.name
+
+    @property
+    def label(self) -> str:
+        """The board in words, for a summary."""
+        if self.port is not None:
+            return f"the board on {self.port}"
+        return self.description.name + ("" if self.description.core.native else " (emulated)")
+
+    @property
+    def is_physical(self) -> bool:
+        """Whether the port can lead to real hardware. Only there does a cycle count mean anything."""
+        return self.port is not None and not self.port.startswith(_VIRTUAL_PORTS)
+
+    def arguments(self) -> list[str]:
+        """The command-line arguments that give this bench."""
+        options = {
+            "board": self.board or self.board_name,
+            "port": self.port,
+            "source": self.source,
+            "compiler": self.compiler,
+            "optimise": None if str(self.optimise) == defaults.OPTIMISE else self.optimise,
+            "baud": self.baud,
+        }
+        return [word for name, value in options.items() if value for word in (f"--{name}", str(value))]
+
+    def build(self, design: fixedpoint.Design | None, listener: Listener | None = None) -> boards.Image:
+        """The firmware of `source`, or else of freshly generated C."""
+        (listener or Listener()).progress(f"Building for {self.description.name}", 0, None)
+        try:
+            if self.source is not None:
+                return self._compile(Path(self.source))
+            if design is None:
+                raise UsageError("There is nothing to build. Name a tracker, or give --source or --port.")
+            with tempfile.TemporaryDirectory(prefix="bittrue-") as folder:
+                files = project_files(design, self.description, self.baud)
+                # Coefficients come over the link. Without their file, one cached image serves every seed.
+                del files[f"lib/{codegen.c_name(design)}_defaults.c"]
+                write_project(Path(folder), files)
+                return self._compile(Path(folder))
+        except boards.DoesNotFit as error:
+            if design is not None:
+                error.add_note(_how_to_shrink(design))
+            raise
+
+    @contextmanager
+    def attach(
+        self, design: fixedpoint.Design | None, listener: Listener | None = None
+    ) -> Iterator[Attached]:
+        """Build and start the board, or open `port`, and check that it runs `design`, if one is given."""
+        with ExitStack() as stack:
+            if self.port is not None:
+                image = None
+                baud, quiet = self.description.line_rate(self.baud), boot_seconds(self.description, self.port)
+                link = stack.enter_context(connect(self.port, baud, quiet=quiet))
+            else:
+                image = self.build(design, listener)
+                running = stack.enter_context(boards.start(self.description, image))
+                link = stack.enter_context(connect(running.port, image.baud, running.failure))
+            if design is not None:
+                self._check_image(link, design)
+            yield Attached(link=link, image=image)
+
+    def _compile(self, folder: Path) -> boards.Image:
+        return boards.build(folder, self.description, self.compiler, self.optimise, self.baud)
+
+    def _check_image(self, link: Link, design: fixedpoint.Design) -> None:
+        try:
+            link.expect(design.name, codegen.build_hash(design))
+        except WrongImage as error:
+            if self.source is None:
+                raise
+            raise WrongImage(
+                f"{self.source} holds a build of {link.hello.name} that is not this {design.name}: the "
+                "tracker, its sizes or its formats differ. Give the -p and --config options that it was "
+                "generated with, or generate it again."
+            ) from error
+
+
+def emulate(
+    job: JobLike,
+    *,
+    board: PathName | None = None,
+    source: PathName | None = None,
+    compiler: str | None = None,
+    optimise: str | int = defaults.OPTIMISE,
+    baud: int | None = None,
+) -> boards.RunningBoard:
+    """Start a virtual board. It answers on `.port` until `.stop()` or the end of a `with` block."""
+    job = Job.of(job)
+    bench = Bench(board=board, source=source, compiler=compiler, optimise=optimise, baud=baud)
+    return boards.start(bench.description, bench.build(job.design, job.listener))
+
+
+def _how_to_shrink(design: fixedpoint.Design) -> str:
+    parameters = design.parameters
+    sizes = [
+        f"{name} (now {getattr(parameters, name)})"
+        for name, spec in parameters.specs().items()
+        if spec.size and spec.kind is int
+    ]
+    lower = f"Lower {' or '.join(sizes)} with -p, shorten" if sizes else "Shorten"
+    return f"{lower} its words and tables with `bittrue tune`, or choose a larger board."

@@ -1,0 +1,94 @@
+"""Writes a tracker's C library, with test firmware and build files for one board."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import shutil
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+import boards
+import codegen
+import fixedpoint
+from hil import defaults
+from hil.errors import UsageError
+from hil.jobs.job import Job, JobLike
+from hil.outputs import PathName, replacing
+
+# Records what was written, so that the next run can tell a hand edit from its own earlier output.
+MANIFEST = ".bittrue-generated.json"
+_MANIFEST_VERSION = 1
+
+
+def project_files(design: fixedpoint.Design, board: boards.Board, baud: int | None = None) -> dict[str, str]:
+    """The text of every file of a generated folder, by its path there."""
+    library = codegen.library(design)
+    return {
+        **{f"lib/{name}": text for name, text in library.items()},
+        **{f"firmware/{name}": text for name, text in codegen.adapter(design).items()},
+        **boards.firmware_files(board, library, baud),
+    }
+
+
+def generate(
+    job: JobLike, folder: PathName, *, board: PathName = defaults.BOARD, baud: int | None = None
+) -> list[Path]:
+    """Write `lib/`, `firmware/`, a Makefile and a CMakeLists.txt into `folder`, and return their paths.
+
+    A file in the way that is not bittrue's own unedited output is kept as NAME.orig, with a warning.
+    """
+    job, folder = Job.of(job), Path(folder)
+    description = boards.load(board)
+    if folder.exists() and not folder.is_dir():
+        raise UsageError(f"{folder} is a file. Give the name of a folder to write.")
+    files = {name: text.encode() for name, text in project_files(job.design, description, baud).items()}
+    earlier = _read_manifest(folder)
+    digests = {name: _digest(data) for name, data in sorted(files.items())}
+    manifest = json.dumps({"version": _MANIFEST_VERSION, "files": digests}, indent=2) + "\n"
+    with ExitStack() as replacements:
+        for name, data in (files | {MANIFEST: manifest.encode()}).items():
+            path = folder / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            # An unchanged file keeps its date, so that make does not build it again.
+            if not (path.is_file() and path.read_bytes() == data):
+                replacements.enter_context(replacing(path)).write(data)
+        for name in sorted(files.keys() | earlier.keys()):
+            path = folder / name
+            if path.is_file() and _digest(path.read_bytes()) not in (earlier.get(name), digests.get(name)):
+                job.warn(f"{path} was not as bittrue left it, so it is kept as {_back_up(path).name}.")
+    for name in earlier.keys() - files.keys():
+        (folder / name).unlink(missing_ok=True)
+    return [folder / name for name in sorted(files)]
+
+
+def write_project(folder: Path, files: Mapping[str, str]) -> None:
+    """Write `files` into a scratch folder."""
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(text.encode())
+
+
+def _digest(data: bytes) -> str:
+    """The same whatever line ends version control gave the file."""
+    return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
+
+
+def _read_manifest(folder: Path) -> dict[str, str]:
+    """Path -> digest of what an earlier run wrote. Without a readable one, no file counts as bittrue's."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        files = dict(manifest["files"]) if manifest["version"] == _MANIFEST_VERSION else {}
+        root = folder.resolve()
+        return {name: digest for name, digest in files.items() if root in (root / name).resolve().parents}
+    except (OSError, ValueError, TypeError, KeyError):
+        return {}
+
+
+def _back_up(path: Path) -> Path:
+    names = (f"{path.name}.orig{number or ''}" for number in itertools.count())
+    backup = next(path.with_name(name) for name in names if not path.with_name(name).exists())
+    shutil.copy2(path, backup)
+    return backup

@@ -1,5 +1,0 @@
-"""What a tracker's generated library costs on a board. See docs/performance.md."""
-
-from hil.cost.measuring import Cost, measure_cost
-
-__all__ = ["Cost", "measure_cost"]

@@ -1,6 +1,0 @@
-"""Finds the first wrong bit when a board disagrees with the model. See docs/first-wrong-bit.md."""
-
-from hil.diagnose.diagnosis import Diagnosis
-from hil.diagnose.search import first_wrong_bit
-
-__all__ = ["Diagnosis", "first_wrong_bit"]

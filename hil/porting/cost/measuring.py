@@ -1,0 +1,174 @@
+"""Builds a tracker for a board, and measures its instructions, flash, RAM and stack."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+import boards
+import codegen
+from hil import defaults
+from hil.bench import Bench
+from hil.errors import UsageError
+from hil.jobs.job import Job, JobLike
+from hil.jobs.trial import Trial
+from hil.outputs import PathName
+from hil.porting.cost import counting, symbols, tracing
+from hil.porting.cost.firmware import Firmware
+from reference import Columns
+
+Arithmetic = Literal["fixed", "float32"]
+
+# Unless the user names a number of samples, counting stops at whichever of these comes first.
+USUAL_SAMPLES = 5000
+USUAL_INSTRUCTIONS = 12_000_000
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Instructions are for one input sample."""
+
+    tracker: str
+    board: str
+    arithmetic: Arithmetic
+    compiler: str
+    samples: int
+    instructions_mean: float
+    instructions_max: int
+    flash_bytes: int  # code and tables, with the run-time routines that they call
+    ram_bytes: int  # one tracker: state and coefficients
+    stack_bytes: int
+    stack_is_measured: bool  # else it is a bound from the call graph, harness included
+    profile: dict[str, float]  # mean instructions in each kernel without its callees, largest first
+    clock_hz: int | None
+    issue_width: int  # the most instructions that the core starts in one cycle
+    cycles_mean: float | None = None  # from a real board's counter
+    rows: Columns = field(default_factory=dict, repr=False, compare=False)  # from the bundled emulator
+
+    @property
+    def highest_rate(self) -> float | None:
+        """An upper bound on samples a second: the core never stalls, and I/O is not counted."""
+        work = self.cycles_mean or self.instructions_mean / self.issue_width
+        return self.clock_hz / work if self.clock_hz else None
+
+    def summary(self) -> dict[str, Any]:
+        names = [each.name for each in dataclasses.fields(self) if each.name != "rows"]
+        return {name: getattr(self, name) for name in names} | {"highest_rate_upper_bound": self.highest_rate}
+
+
+def measure_cost(
+    job: JobLike,
+    board: PathName | boards.Board = defaults.BOARD,
+    arithmetic: Arithmetic = "fixed",
+    *,
+    compiler: str | None = None,
+    optimise: str | int = defaults.OPTIMISE,
+    port: str | None = None,
+    baud: int | None = None,
+) -> Cost:
+    """The cost of the job's tracker on the job's signal. With `port`, that board's cycles are read too."""
+    job = Job.of(job)
+    target = board if isinstance(board, boards.Board) else boards.load(board)
+    if arithmetic not in ("fixed", "float32"):
+        raise UsageError(f"--arithmetic is fixed or float32, not {arithmetic!r}.")
+    if target.core.native:
+        raise UsageError(f"Cost is measured on a microcontroller. Give --board {defaults.BOARD} or another.")
+    if port is not None and arithmetic != "fixed":
+        raise UsageError("--port reads the cycles of flashed firmware, which is fixed point. Leave one out.")
+    if not (target.core.unicorn or tracing.has_qemu(target)):
+        raise UsageError(
+            f"{target.name} has no emulator that can count. Give its description a QEMU command."
+        )
+    floating = arithmetic == "float32"
+    compiler = compiler or (_compiler_with_libm(job, target) if floating else None)
+    firmware = Firmware(job.first_trial.design, target, floating, compiler, optimise)
+    job.listener.progress(f"Building for {target.name}", 0, None)
+    image, firmware_sources, count = (_call if target.core.unicorn else _trace)(job, firmware)
+    flash, ram = symbols.sizes(image.elf, firmware_sources)
+    shares = symbols.profile(image.elf, f"{codegen.c_name(firmware.design)}.c", count.by_address)
+    named = target.name if isinstance(board, boards.Board) else board
+    return Cost(
+        tracker=firmware.design.name,
+        board=target.name,
+        arithmetic=arithmetic,
+        compiler=compiler or next(iter(target.core.target_flags)),
+        samples=len(count.steps),
+        instructions_mean=float(np.mean(count.steps)),
+        instructions_max=max(count.steps),
+        flash_bytes=flash,
+        ram_bytes=ram,
+        stack_bytes=count.stack_bytes,
+        stack_is_measured=bool(target.core.unicorn),
+        profile={name: total / len(count.steps) for name, total in shares.most_common()},
+        clock_hz=target.clock_hz,
+        issue_width=target.core.issue_width,
+        cycles_mean=None if port is None else _cycles(job, Bench(board=named, port=port, baud=baud)),
+        rows=firmware.rows(count.outputs),
+    )
+
+
+def _compiler_with_libm(job: Job, board: boards.Board) -> str | None:
+    """The core's GCC if it is installed, whose libm works in single precision."""
+    gcc = next((kind for kind in board.core.target_flags if kind.endswith("-gcc")), None)
+    if gcc is not None and shutil.which(gcc):
+        return gcc
+    job.warn(
+        "The bundled compiler's sinf and cosf work in double precision, which overstates float32 wherever "
+        f"the profile shows them.{f' Install {gcc} with newlib for a fair baseline.' if gcc else ''}"
+    )
+    return None
+
+
+def _raw_chunks(job: Job) -> Iterator[np.ndarray]:
+    trial: Trial = job.first_trial
+    trial = dataclasses.replace(trial, length=min(trial.length, job.samples or USUAL_SAMPLES))
+    return (job.first_trial.design.quantise(chunk)[0] for chunk in trial.chunks())
+
+
+def _inputs(job: Job, firmware: Firmware) -> Iterator[bytes]:
+    for done, row in enumerate(itertools.chain.from_iterable(_raw_chunks(job))):
+        job.listener.progress("Counting instructions", done, None)
+        yield firmware.packed(firmware.design.input, row[np.newaxis])
+
+
+def _budget(job: Job) -> float:
+    return math.inf if job.samples else USUAL_INSTRUCTIONS
+
+
+def _call(job: Job, firmware: Firmware) -> tuple[boards.Image, set[str], counting.Count]:
+    image, sources = firmware.build("called.c")
+    output_size = firmware.size_of(firmware.design.output)
+    inputs = _inputs(job, firmware)
+    return (
+        image,
+        sources,
+        counting.count(firmware.board, image, firmware.params, inputs, output_size, _budget(job)),
+    )
+
+
+def _trace(job: Job, firmware: Firmware) -> tuple[boards.Image, set[str], counting.Count]:
+    room = max(tracing.MOST_PACKED_BYTES // firmware.size_of(firmware.design.input), 1)
+    inputs = list(itertools.islice(_inputs(job, firmware), room))
+    image, sources = firmware.build("traced.c", firmware.params + b"".join(inputs))
+    entry = f"{codegen.c_name(firmware.design)}_step"
+    return image, sources, tracing.count(firmware.board, image, entry, len(inputs), _budget(job))
+
+
+def _cycles(job: Job, bench: Bench) -> float | None:
+    design = job.first_trial.design
+    with bench.attach(design, job.listener) as attached:
+        if not (attached.link.hello.has_cycles and bench.is_physical):
+            job.warn(
+                f"The board on {bench.port} is emulated or has no cycle counter, so no cycles are given."
+            )
+            return None
+        attached.link.start(design.coefficients)
+        replies = list(attached.link.stream(map(design.input.pack, _raw_chunks(job))))
+    return sum(reply.cycles or 0 for reply in replies) / sum(reply.count for reply in replies)

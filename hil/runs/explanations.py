@@ -1,0 +1,72 @@
+"""Why a verdict failed, and what a tracker costs. Trouble here is a warning, and never changes a verdict."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import boards
+from hil.bench import Bench
+from hil.jobs.job import Job
+from hil.jobs.trial import Trial
+from hil.link import Link, LinkError
+from hil.outputs import PathName
+from hil.verification.exactness import Mismatch
+from hil.verification.findings import Blame, WrongBit
+
+_MOST_BLAMED = 5
+
+
+def find_wrong_bit(
+    link: Link, job: Job, trial: Trial, mismatch: Mismatch, reproducer: PathName | None
+) -> WrongBit:
+    """Replay `trial` to the first wrong sample, and save a vector file that shows the fault."""
+    from hil.verification.diagnose import first_wrong_bit
+
+    job.listener.progress("Replaying to the first wrong bit", 0, None)
+    design = trial.design
+    samples = (design.quantise(chunk)[0] for chunk in trial.chunks())
+    try:
+        found = first_wrong_bit(link, design, samples, mismatch.reply)
+    except LinkError as error:
+        return WrongBit((f"The replay to the first wrong bit did not finish. {error}",))
+    if found is None:
+        doubt = "look for unset memory, an interrupt that shares the state, or a marginal clock or supply"
+        return WrongBit((f"A replay did not differ, so the fault comes and goes: {doubt}.",))
+    try:
+        path = Path(reproducer or Path(tempfile.mkdtemp(prefix="bittrue-"), "first-wrong-bit.btv"))
+        found.vectors.save(path)
+    except OSError as error:
+        job.warn(f"The vectors that reproduce the mismatch were not saved: {error}.")
+        return WrongBit(tuple(found.describe()), found.summary())
+    saved = f"Vectors that reproduce it, for `bittrue vectors replay`: {path}"
+    return WrongBit((*found.describe(), saved), found.summary() | {"reproducer": str(path)})
+
+
+def find_blame(job: Job) -> tuple[Blame, ...] | None:
+    """The formats and tables that add most to the difference from float."""
+    from hil.porting import blame_casts
+
+    try:
+        found = blame_casts(job)
+    except ValueError as error:
+        job.warn(f"The casts could not be ranked by their error. {error}")
+        return None
+    return tuple(Blame(name, tuple(map(str, lines)), share) for name, lines, share in found[:_MOST_BLAMED])
+
+
+def find_cost(job: Job, bench: Bench) -> dict[str, Any] | None:
+    """The generated library's cost, where the board's core can be counted."""
+    from hil.porting.cost import measure_cost
+
+    board = bench.description
+    if board.core.unicorn is None or bench.board_name is None:
+        return None
+    try:
+        cost = measure_cost(job, board=board)
+    except (ValueError, boards.BoardError) as error:
+        job.warn(f"The report has no cost. {error}")
+        return None
+    names = ("instructions_mean", "instructions_max", "flash_bytes", "ram_bytes", "stack_bytes")
+    return {name: getattr(cost, name) for name in names}

@@ -1,0 +1,157 @@
+"""`verify`, from a job to its verdicts and files."""
+
+from __future__ import annotations
+
+import tempfile
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+
+from hil import defaults
+from hil.bench import Bench
+from hil.errors import UsageError
+from hil.jobs.job import Job, JobLike
+from hil.link import Link, LinkError
+from hil.outputs import PathName, check_outputs, json_text, replacing
+from hil.runs import explanations
+from hil.runs.track_file import writing_track
+from hil.verification.accuracy import BoardRun, judge_accuracy
+from hil.verification.accuracy.statistics import FEWEST_TRIALS
+from hil.verification.edited_tables import edited_entries
+from hil.verification.exactness import Exactness
+from hil.verification.spool import Spool
+from hil.verification.summary import Verification
+
+MOST_TRIALS = 100_000
+_MOST_QUOTED = 1000  # characters of a compiler's warnings
+
+
+def verify(
+    job: JobLike,
+    *,
+    board: PathName | None = None,
+    port: str | None = None,
+    source: PathName | None = None,
+    compiler: str | None = None,
+    optimise: str | int = defaults.OPTIMISE,
+    baud: int | None = None,
+    trials: int | None = None,
+    diagnose: bool = True,
+    reproducer: PathName | None = None,
+    output: PathName | None = None,
+    plot: PathName | None = None,
+    html: PathName | None = None,
+    junit: PathName | None = None,
+    json: PathName | None = None,
+) -> Verification:
+    """Run the job on a board, and judge it against the model and against the float reference.
+
+    The keywords are the command's options. A failed verdict is a result, and its files are written. Any
+    other failure is an exception, and leaves the files as they were.
+    """
+    job = Job.of(job)
+    bench = Bench(board=board, port=port, source=source, compiler=compiler, optimise=optimise, baud=baud)
+    if trials is not None and not FEWEST_TRIALS <= trials <= MOST_TRIALS:
+        raise UsageError(
+            f"--trials must be from {FEWEST_TRIALS} to {MOST_TRIALS}, not {trials}. Fewer could hardly fail."
+        )
+    if trials is not None and (job.file is not None or not job.twin.random):
+        job.warn("--trials changes nothing here: it is for a random filter on its simulated scenario.")
+    check_outputs([output, plot, html, junit, json, reproducer], [*job.input_files(), board])
+    if plot is not None:
+        from hil.reports import plots
+
+        plots.image_kind(plot)
+    job.listener.progress("Compiling the model", 0, None)
+    job.design.model()  # now, so that the time is not put down to the link
+    with tempfile.TemporaryFile() as scratch:
+        exactness, wrong_bit = Exactness(), None
+        with bench.attach(job.design, job.listener) as attached:
+            link, began = attached.link, time.monotonic()
+            runs = _stream(link, job, exactness, Spool(scratch), f"Streaming to {bench.label}")
+            seconds, statistics = time.monotonic() - began, replace(link.statistics)
+            if diagnose and (first := exactness.first):
+                wrong_bit = explanations.find_wrong_bit(link, job, runs[first.trial].trial, first, reproducer)
+        if source is not None and attached.image and attached.image.warnings:
+            job.warn(f"The compiler said of {source}:\n{attached.image.warnings.strip()[:_MOST_QUOTED]}")
+        if source is not None and exactness.passed:
+            exactness.note_edits(edited_entries(source, job.design))
+        if not bench.is_physical:
+            exactness.cycles = None
+        job.warn_of_clipping(exactness.clipped)
+        accuracy = judge_accuracy(job, runs, exactness.passed, trials)
+        # Casts are to blame only for what the model does too.
+        needs_blame = diagnose and exactness.passed and not accuracy.passed
+        result = Verification(
+            job=job,
+            bench=bench,
+            exactness=exactness,
+            accuracy=accuracy,
+            wrong_bit=wrong_bit,
+            blame=explanations.find_blame(job) if needs_blame else None,
+            link=statistics,
+            image=attached.image,
+            build_hash=link.hello.build_hash.hex(),
+            cost=None if html is None else explanations.find_cost(job, bench),
+            seconds=seconds,
+        )
+        _write(result, runs, output=output, plot=plot, html=html, junit=junit, json=json)
+    return result
+
+
+def _stream(link: Link, job: Job, exactness: Exactness, spool: Spool, label: str) -> list[BoardRun]:
+    runs = []
+    try:
+        for trial in job.trials():
+            if trial.design.program is not job.design.program:
+                raise UsageError(
+                    f"Trial {trial.index} needs other sizes than trial 0, and a board runs one build. "
+                    "Set the sizes with -p."
+                )
+            runs.append(spool.begin(trial))
+            for outputs in exactness.compare(link, trial):
+                spool.append(outputs)
+                job.listener.progress(label, exactness.samples, job.trial_count * trial.length)
+    except LinkError as error:
+        if exactness.first is None:
+            error.add_note(f"{exactness.samples} samples were verified before that.")
+        else:
+            error.add_note(
+                f"{exactness.samples} samples were compared before that, and {exactness.mismatches} "
+                f"differed. The first: {exactness.first.describe(job.has_trials)}."
+            )
+        raise
+    return runs
+
+
+def _write(result: Verification, runs: Sequence[BoardRun], **paths: PathName | None) -> None:
+    """No file takes its place until all are ready."""
+    job = result.job
+    with ExitStack() as files:
+
+        def write(path: PathName, content: str | bytes) -> None:
+            data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+            files.enter_context(replacing(path)).write(data)
+
+        if path := paths["output"]:
+            file = files.enter_context(writing_track(path, job))
+            for run in runs:
+                for first, rows in run.outputs():
+                    file.write(run.trial.refer(first, rows)[1])
+        if paths["plot"] or paths["html"]:
+            from hil.reports import html, plots
+            from hil.reports.overlay import overlay_of
+
+            overlay = overlay_of(runs[0], job.listener)
+            if path := paths["plot"]:
+                figure = plots.track_figure(job, overlay.board, f"{job.title}, {result.bench.label}")
+                write(path, plots.image(figure, plots.image_kind(path)))
+            if path := paths["html"]:
+                write(path, html.page(result, overlay))
+        if path := paths["junit"]:
+            from hil.reports import junit
+
+            write(path, junit.document(result))
+        if path := paths["json"]:
+            write(path, json_text(result.as_json()))

@@ -1,0 +1,155 @@
+"""A deterministic filter against its float twin, sample by sample.
+
+A filter that takes decisions has knife edges: a reading that just raises an alarm in float just fails to in
+fixed point, and the two part for a while. That says nothing of the arithmetic. So when a column is over
+its tolerance, the float filter is run again on faintly dithered input, and the samples on which it then
+parts from itself are left out. Nothing about the board or its formats has a say in which those are.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.errors import UsageError
+from hil.jobs.trial import Trial
+from hil.listener import Listener
+from hil.verification.accuracy.verdict import BoardRun, Check
+from reference import Column, Columns, Filter, Twin
+from reference.signals import CHUNK_SAMPLES
+from reference.twin import READY
+
+# Each dither is tried with both signs, so one of the two pushes a decision towards its edge.
+_DITHERS = 8
+_DITHER_SHARE = 2.0**-8  # of the input's usual step from one sample to the next
+_LEAST_DITHER = 2.0**-14
+_EDGE_FACTOR = 10
+
+
+@dataclass
+class _Tally:
+    """One column's differences so far."""
+
+    column: Column
+    count: int = 0
+    left_out: int = 0
+    squares: float = 0.0
+    worst: float = 0.0
+    float_squares: float = 0.0
+
+    @property
+    def error(self) -> float:
+        return math.sqrt(self.squares / max(self.count, 1))
+
+    def add(self, board: Columns, reference: Columns, dithered: Sequence[Columns], tolerance: float) -> None:
+        column, name = self.column, self.column.name
+        compared = _ready(board) | _ready(reference) if name == READY else _ready(board) & _ready(reference)
+        firm, weights = compared, _weights(column, reference) * compared
+
+        def apart(rows: Columns) -> np.ndarray:
+            return np.abs(column.difference(rows[name], reference[name])) * weights
+
+        if dithered and weights.any():
+            moved = np.max([apart(rows) for rows in dithered], 0)
+            # Any filter answers dither a little. Were that enough, a tight tolerance would excuse every row.
+            usual = float(np.quantile(np.nan_to_num(moved), 0.25, weights=weights, method="inverted_cdf"))
+            firm = compared & ~(moved > max(tolerance, _EDGE_FACTOR * usual))
+        differences = apart(board)[firm]
+        self.count += len(differences)
+        self.left_out += int(compared.sum()) - len(differences)
+        self.squares += float(np.sum(differences**2))
+        self.worst = max(self.worst, float(differences.max(initial=0)))
+        self.float_squares += float(np.sum(reference[name][firm] ** 2))
+
+
+def compare_samples(runs: Sequence[BoardRun], listener: Listener) -> list[Check]:
+    """A check for each column with a tolerance."""
+    twin = runs[0].trial.twin
+    tallies = _tally(runs, {}, listener)
+    tolerances = _tolerances(twin, tallies)
+    if not all(tallies[name].error <= tolerance for name, tolerance in tolerances.items()):
+        tallies = _tally(runs, tolerances, listener)
+    return [
+        _check(tallies[name], tolerance)
+        for name, tolerance in tolerances.items()
+        if name != READY or tallies[name].squares
+    ]
+
+
+def _tolerances(twin: Twin, tallies: dict[str, _Tally]) -> dict[str, float]:
+    tolerances = {column.name: column.tolerance for column in twin.columns if column.tolerance is not None}
+    if not tolerances:
+        first = tallies[twin.columns[0].name]
+        tolerances[first.column.name] = twin.margin * math.sqrt(first.float_squares / max(first.count, 1))
+    if READY in tallies:
+        tolerances[READY] = math.sqrt(twin.margin)  # the rms when that share of rows is reported by one only
+    return tolerances
+
+
+def _tally(runs: Sequence[BoardRun], tolerances: dict[str, float], listener: Listener) -> dict[str, _Tally]:
+    """With `tolerances`, samples on which dither moves the float filter far are left out."""
+    tallies: dict[str, _Tally] = {}
+    label = "Looking for knife edges" if tolerances else "Comparing with float"
+    done, total = 0, sum(run.trial.length for run in runs)
+    for run in runs:
+        trial = run.trial
+        running = trial.start("float")
+        shaken = _dithered_filters(trial) if tolerances else []
+        for samples, board in run.chunks():
+            reference, dithered = running(samples), [other(samples) for other in shaken]
+            reports_some = READY in board and READY in reference
+            for column in (*trial.twin.columns, *([Column(READY)] if reports_some else [])):
+                tally = tallies.setdefault(column.name, _Tally(column))
+                tally.add(board, reference, dithered, tolerances.get(column.name, math.inf))
+            done += len(samples)
+            listener.progress(label, done, total)
+    return tallies
+
+
+def _dithered_filters(trial: Trial) -> list[Filter]:
+    steps = np.abs(np.diff(trial.prepared.signal.read(0, min(trial.length, CHUNK_SAMPLES)), axis=0))
+    size = max(_DITHER_SHARE * float(np.median(steps)) if len(steps) else 0.0, _LEAST_DITHER)
+
+    def dithered(seed: int, scale: float) -> Filter:
+        running, random = trial.start("float"), np.random.default_rng(seed)
+
+        def step(samples: np.ndarray) -> Columns:
+            parts = np.ascontiguousarray(samples).view(float)
+            return running((parts + scale * random.standard_normal(parts.shape)).view(samples.dtype))
+
+        return step
+
+    return [dithered(seed, sign * size) for seed in range(_DITHERS) for sign in (1, -1)]
+
+
+def _weights(column: Column, reference: Columns) -> np.ndarray:
+    if column.weight is None:
+        return np.ones(len(reference[column.name]))
+    if column.weight not in reference:
+        raise UsageError(f"The weight of {column.name} is {column.weight!r}, which is no column. Name one.")
+    return np.fmin(np.abs(reference[column.weight]), 1)
+
+
+def _ready(rows: Columns) -> np.ndarray:
+    return rows[READY] != 0 if READY in rows else np.ones(len(next(iter(rows.values()))), bool)
+
+
+def _check(tally: _Tally, tolerance: float) -> Check:
+    if math.isnan(tally.error):
+        text = "the float reference gave values that are not finite"
+    elif tally.count:
+        text = f"{tally.error:.2g} rms from float (limit {tolerance:.2g}), {tally.worst:.2g} at worst"
+    else:
+        text = "not judged, there is no row to compare"
+    if tally.left_out:
+        text += f"; left out {tally.left_out:,} rows on which float is on a knife edge"
+    return Check(
+        method="samples",
+        column=tally.column.name,
+        passed=tally.error <= tolerance,
+        error=tally.error,
+        limit=tolerance,
+        text=text,
+        details={"worst": tally.worst, "rows": tally.count, "left_out": tally.left_out},
+    )

@@ -1,0 +1,90 @@
+"""A random filter where there is no truth: is it further from a float run than other float seeds are?"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hil.jobs.trial import SEEDS, Trial
+from hil.listener import Listener
+from hil.verification.accuracy.statistics import chance_of_ranking_so_high, error_of
+from hil.verification.accuracy.verdict import BoardRun, Check
+from reference import Filter, Twin
+from reference.lab import Engine
+from reference.twin import reported
+
+_WIDTH = 1.5  # times the float runs' own distance
+_FIRST_FLOAT_RUNS = 3
+# One run of a correct filter may slip where no float run happened to, so a board that lies outside is
+# judged together with the model's runs from other seeds.
+_RUNS = 20
+_UNLIKELY = 1e-6
+
+
+def compare_with_spread(runs: Sequence[BoardRun], exact: bool, listener: Listener) -> Check:
+    """Judge the board by its distance from one float run. If `exact`, the model may add more seeds."""
+    twin = runs[0].trial.twin
+    (board,), spread = _distances(runs, 0, _FIRST_FLOAT_RUNS, listener)
+    fixed, floor = [board], _floor(runs[0].trial)
+    # The median, because a single slip among so few runs would excuse anything.
+    passed = board <= (limit := _WIDTH * float(np.median(spread)) + floor)
+    if not passed:
+        fixed, spread = _distances(runs, _RUNS - 1 if exact else 0, _RUNS, listener)
+        limits = [_WIDTH * distance + floor for distance in spread]
+        limit = float(np.median(limits)) if exact else max(limits)
+        passed = float(np.median(fixed)) <= limit or (
+            exact and chance_of_ranking_so_high(fixed, limits) > _UNLIKELY
+        )
+    error, usual = float(np.median(fixed)), float(np.median(spread))
+    text = f"{error:.2g} from a float run, where {len(spread)} other float seeds are {usual:.2g} from it"
+    if len(fixed) > 1:
+        text = f"over {len(fixed)} seeds, {text}"
+    return Check(
+        method="spread",
+        column=twin.columns[0].name,
+        passed=passed,
+        error=error,
+        limit=limit,
+        text=f"{text} (limit {limit:.2g}{', not shown to be exceeded' if passed and error > limit else ''})",
+        details={"float_spread": usual, "fixed_runs": len(fixed), "float_runs": len(spread)},
+    )
+
+
+def _floor(trial: Trial) -> float:
+    """What is allowed even where all float seeds agree: by default one step of the output, or two rows."""
+    column = trial.twin.columns[0]
+    if column.tolerance is not None:
+        return column.tolerance
+    if not trial.twin.loss_is_squared:
+        return 2 / max(len(reported(trial.start("float")(next(trial.chunks())))), 1)
+    leaves = {leaf.name: leaf for leaf in trial.design.output.leaves}
+    return math.ldexp(1, -leaves[column.name].format.frac) if column.name in leaves else 0.0
+
+
+def _distances(
+    runs: Sequence[BoardRun], fixed_runs: int, float_runs: int, listener: Listener
+) -> tuple[list[float], list[float]]:
+    """From one float run: those of the board and of `fixed_runs` model runs, and those of `float_runs`."""
+    twin: Twin = runs[0].trial.twin
+    sums = np.zeros(1 + fixed_runs + float_runs)
+    done, total = 0, sum(run.trial.length for run in runs)
+    engines: list[Engine] = ["fixed"] * fixed_runs + ["float"] * float_runs  # type: ignore[assignment]
+    for run in runs:
+        trial = run.trial
+        anchor = _reseeded(trial, 1, "float")
+        others = [_reseeded(trial, number, engine) for number, engine in enumerate(engines, 2)]
+        for samples, board in run.chunks():
+            centre = anchor(samples)
+            for place, other in enumerate([None, *others]):
+                listener.progress(f"Comparing with {float_runs} float seeds", done, total * len(sums))
+                rows = board if other is None else other(samples)
+                sums[place] += len(samples) * twin.distance_of(rows, centre, trial.prepared.parameters)
+                done += len(samples)
+    distances = [error_of([value / total], twin) for value in sums]
+    return distances[: 1 + fixed_runs], distances[1 + fixed_runs :]
+
+
+def _reseeded(trial: Trial, number: int, engine: Engine) -> Filter:
+    seed = int(np.random.SeedSequence([trial.seed, number]).generate_state(1)[0]) % SEEDS
+    return replace(trial, seed=seed).start(engine)

@@ -1,0 +1,111 @@
+"""A verification in a few lines that a person can read."""
+
+from __future__ import annotations
+
+import os
+
+from hil.verification.result import Verdicts
+
+_MOST_SITES = 3
+
+
+class Verification(Verdicts):
+    """Both verdicts. `print` gives the command's summary; it is true only if both passed."""
+
+    def __str__(self) -> str:
+        return "\n".join(summary_lines(self))
+
+
+def word_for(passed: bool) -> str:
+    return "PASSED" if passed else "FAILED"
+
+
+def summary_lines(result: Verdicts) -> list[str]:
+    """What the command prints."""
+    sections = {
+        "Exactness": _verdict(result.exactness.passed, exactness_lines(result)),
+        "Accuracy": _verdict(result.accuracy.passed, accuracy_lines(result)),
+        "Saturations": saturation_lines(result),
+        "Firmware": firmware_lines(result),
+        "Link": [link_line(result)],
+    }
+    lines = [f"{result.job.title}, {result.bench.label}"]
+    for title, section in sections.items():
+        lines += [f"  {'' if place else title:<12} {line}" for place, line in enumerate(section)]
+    return [*lines, word_for(result.passed)]
+
+
+def exactness_lines(result: Verdicts) -> list[str]:
+    exactness = result.exactness
+    noun = "mismatch" if exactness.mismatches == 1 else "mismatches"
+    lines = [
+        f"{exactness.mismatches:,} {noun} in {exactness.samples:,} samples "
+        f"and {exactness.checksums:,} state checksums"
+    ]
+    if exactness.first is not None:
+        lines.append(f"First difference: {exactness.first.describe(result.job.has_trials)}")
+    if exactness.first_output is not None and exactness.first_output is not exactness.first:
+        lines.append(f"First wrong output: {exactness.first_output.describe(result.job.has_trials)}")
+    if exactness.edited:
+        lines.append("This signal shows no difference, but the source's tables are not the model's:")
+        lines += [
+            f"  {entry.table}, number {entry.position}: found {entry.found}, generated {entry.generated}"
+            for entry in exactness.edited[:_MOST_SITES]
+        ]
+    return lines + list(result.wrong_bit.lines if result.wrong_bit else ())
+
+
+def accuracy_lines(result: Verdicts) -> list[str]:
+    accuracy = result.accuracy
+    lines = [
+        f"{check.column}: {check.text}{'' if check.passed or len(accuracy.checks) == 1 else '  <- fails'}"
+        for check in accuracy.checks
+    ]
+    if accuracy.samples < result.samples:
+        lines.append(f"Judged on {accuracy.samples:,} samples: later, the float filter diverges too.")
+    if not accuracy.passed and result.exactness.clipped:
+        lines.append("The board's input was clipped and the float filter's was not. Lower --gain.")
+    if result.blame == ():
+        lines.append(
+            "Finer formats do not lower the error, so the kernel and the twin compute different things."
+        )
+    elif result.blame:
+        lines.append("Most of the error comes from:")
+        lines += [f"  {entry.share:4.0%}  {entry.name}  {_places(entry.lines)}" for entry in result.blame]
+    return lines
+
+
+def saturation_lines(result: Verdicts) -> list[str]:
+    sites = result.exactness.saturations_by_site.most_common(_MOST_SITES)
+    sites = [("the input", result.exactness.clipped), *sites]
+    return [f"{result.saturations:,}", *(f"{count:,} at {site}" for site, count in sites if count)]
+
+
+def firmware_lines(result: Verdicts) -> list[str]:
+    lines, image = [], result.image
+    if image is not None and not result.bench.description.core.native:
+        lines.append(
+            f"{image.flash_bytes:,} bytes of flash and {image.ram_bytes:,} of RAM, protocol included"
+        )
+    if result.exactness.cycles:
+        lines.append(f"{result.exactness.cycles / result.samples:,.0f} cycles a sample by the core's counter")
+    return lines
+
+
+def link_line(result: Verdicts) -> str:
+    link = result.link
+    return (
+        f"{link.bytes_sent:,} bytes sent and {link.bytes_received:,} received in {result.seconds:.1f} s, "
+        f"{link.retries:,} {'retry' if link.retries == 1 else 'retries'}"
+    )
+
+
+def _verdict(passed: bool, lines: list[str]) -> list[str]:
+    word = word_for(passed)
+    return [f"{' ' * len(word) if place else word}  {line}" for place, line in enumerate(lines)]
+
+
+def _places(lines: tuple[str, ...]) -> str:
+    return ", ".join(map(os.path.basename, lines[:_MOST_SITES])) + (
+        ", ..." if len(lines) > _MOST_SITES else ""
+    )
