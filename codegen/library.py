@@ -55,7 +55,9 @@ class Source:
     @cached_property
     def files(self) -> dict[str, str]:
         name, program, types = self.name, self.program, self.types
-        outer = Namer({f"{name}_{part}" for part in ("init", "step", "default_params")})
+        outer = Namer(
+            {f"{name}_{part}" for part in ("init", "step", "process", "set_params", "default_params")}
+        )
         tables = []
         for root in self.tables():
             assert root.constant is not None
@@ -78,6 +80,7 @@ class Source:
             "library.c",
             **common,
             version=PRIMITIVES_VERSION,
+            has_ready=isinstance(program.output.shapes.get("ready"), Format),
             definitions=types.private() + tables + functions,
             limit_params=types.for_each_number(program.params, "self->params", self._limited),
             limit_input=types.for_each_number(program.input, "input", self._limited),

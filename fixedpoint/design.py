@@ -14,13 +14,13 @@ from fixedpoint.execution.models import Model, NativeModel, PythonModel
 from fixedpoint.execution.native import NativeCode
 from fixedpoint.ir.nodes import Program
 from fixedpoint.ir.writers import writers
-from fixedpoint.language.formats import Format
 from fixedpoint.language.kernels import Kernel
 from fixedpoint.language.overrides import Overrides, applied
 from fixedpoint.language.shapes import is_kind
 from fixedpoint.language.source import KernelError, Line
 from fixedpoint.layout import Layout, quantise
 from reference import Columns, Filter, ParameterError, Parameters, SignalError, Twin
+from reference.twin import READY
 
 
 class Build:
@@ -34,8 +34,9 @@ class Build:
         self.program = program = self.compiled()
         self.input, self.output = Layout(program.input, "sample"), Layout(program.output, "output")
         self.state, self.params = Layout(program.state, "state"), Layout(program.params, "params")
+        fields = self.output.fields(np.zeros((0, len(self.output.leaves))))
         for column in twin.columns:
-            if not isinstance(program.output.shapes.get(column.name), Format):
+            if column.name not in fields:
                 raise KernelError(
                     f"The float twin has a column {column.name}, and {program.output.name} lacks it.",
                     "Name the fields as the columns are named.",
@@ -94,8 +95,26 @@ class Design:
         return raw, int(clipped.sum())
 
     def decode(self, raw: np.ndarray) -> Columns:
-        """Raw outputs as float64 columns."""
-        return dict(zip((leaf.name for leaf in self.output.leaves), self.output.values(raw).T, strict=True))
+        """Raw outputs, a row for each sample, as columns: one for each number and one for each field."""
+        values = self.output.values(raw)
+        fields = self.output.fields(values)
+        if READY in fields:
+            kept = fields[READY] != 0
+            fields = {name: held[kept] if held.ndim > 1 else held for name, held in fields.items()}
+        return dict(zip((leaf.name for leaf in self.output.leaves), values.T, strict=True)) | fields
+
+    def decode_ready(self, count: int, indices: np.ndarray, raw: np.ndarray) -> Columns:
+        """The fields' columns for `count` samples, from what `Model.process` gives. Idle rows hold 0."""
+        columns = self.output.fields(self.output.values(raw))
+        for name, held in columns.items():
+            if held.ndim == 1 and len(held) < count:
+                columns[name] = np.zeros(count, held.dtype)
+                columns[name][indices] = held
+        return columns
+
+    def most_rows(self, count: int) -> int:
+        """The room that `_process` needs for the outputs of `count` samples."""
+        return -(-count // self.program.samples_a_row)
 
     def model(self, execution: Literal["numba", "python"] = "numba") -> Model:
         """A fresh bit-true model. Plain Python is slow, and stops at breakpoints in the kernels."""
@@ -110,7 +129,13 @@ class Design:
     def start(self) -> Filter:
         """The fixed-point form as a running filter, called as the float twin's is."""
         model = self.model()
-        return lambda samples: self.decode(model.run(self.quantise(samples)[0]))
+        return lambda samples: self.run(model, self.quantise(samples)[0])
+
+    def run(self, model: Model, raw: np.ndarray) -> Columns:
+        """The columns that `model` makes of raw inputs."""
+        if self.program.samples_a_row > 1:
+            return self.decode_ready(len(raw), *model.process(raw))
+        return self.decode(model.run(raw))
 
     def writers(self, leaf_name: str, of: Literal["state", "output", "init"] = "state") -> list[Line]:
         """The lines that write a leaf of the state or the output in a step, or of the state in `init`."""

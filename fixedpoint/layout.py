@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fixedpoint.language.formats import Format
-from fixedpoint.language.shapes import Shape, leaves, path_name
+from fixedpoint.language.shapes import Sequence, Shape, Struct, is_kind, leaf_count, leaves, path_name
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,14 @@ class Layout:
     @cached_property
     def size(self) -> int:
         return sum(leaf.size for leaf in self.leaves)
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {leaf.name: position for position, leaf in enumerate(self.leaves)}
+
+    def position_of(self, name: str) -> int | None:
+        """Which column of a raw array holds the number of this name."""
+        return self._positions.get(name)
 
     @cached_property
     def _kept_bytes(self) -> np.ndarray:
@@ -106,6 +114,22 @@ class Layout:
         unsigned = np.array([not leaf.format.signed for leaf in self.leaves], bool)
         exponents = np.array([-leaf.format.frac for leaf in self.leaves], np.int32)
         return np.ldexp(raw + np.where(unsigned & (raw < 0), 2.0**64, 0.0), exponents)
+
+    def fields(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """Of a record's `values`, each field that is a number, a complex value or an array of them."""
+        assert isinstance(self.shape, Struct)
+        found = {}
+        for name, shape in self.shape.shapes.items():
+            first = self.shape.leaves_before(name)
+            part, lengths = values[:, first : first + leaf_count(shape)], []
+            while isinstance(shape, Sequence):
+                lengths.append(shape.length)
+                shape = shape.element
+            if is_kind(shape, "complex"):
+                part = np.ascontiguousarray(part).view(complex)
+            if isinstance(shape, Format) or shape.kind == "complex":
+                found[name] = part.reshape(len(values), *lengths)
+        return found
 
 
 def quantise(form: Format, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

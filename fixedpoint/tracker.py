@@ -1,8 +1,10 @@
 """A float twin paired with its kernels."""
 
+import copy
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 from fixedpoint.design import Build, Design
 from fixedpoint.language.formats import wrapped
@@ -44,6 +46,7 @@ class Tracker:
         coefficients: Callable[[Any], Mapping[str, Any]] | None = None,
     ) -> None:
         self.twin = twin
+        self.given: frozenset[str] = frozenset()  # the parameters that a call has set
         self._kernels = kernels
         self._coefficients = coefficients
         self._builds: OrderedDict[Any, Build] = OrderedDict()
@@ -51,6 +54,13 @@ class Tracker:
     @property
     def name(self) -> str:
         return self.twin.name
+
+    def __call__(self, **parameters: Any) -> Self:
+        """This tracker with other defaults, as in `fir(taps=32)`."""
+        changed = copy.copy(self)
+        changed.twin = replace(self.twin, defaults=self.twin.defaults.updated(parameters))
+        changed.given = self.given | parameters.keys()
+        return changed
 
     def configure(
         self, parameters: Parameters | None = None, seed: int = 0, overrides: Overrides | None = None

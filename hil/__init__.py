@@ -25,6 +25,7 @@ _EXPORTS = {
     "flash": "hil.bench.hardware",
     "generate": "hil.bench.generation",
     "info": "hil.recordings",
+    "list_blocks": "hil.jobs.listing",
     "list_boards": "hil.jobs.listing",
     "list_trackers": "hil.jobs.listing",
     "load_tracker": "hil.jobs.catalogue",

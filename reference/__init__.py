@@ -2,10 +2,11 @@
 
 from reference.parameters import ParameterError, Parameters, parameter
 from reference.signals import ArraySignal, Prepared, Signal, SignalError
-from reference.twin import Column, Columns, Filter, Scenario, Twin
+from reference.twin import Band, Column, Columns, Filter, Scenario, Twin
 
 __all__ = [
     "ArraySignal",
+    "Band",
     "Column",
     "Columns",
     "Filter",

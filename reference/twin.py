@@ -6,10 +6,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from reference.parameters import Parameters
+from reference.parameters import ParameterError, Parameters
 from reference.signals import Prepared, Signal, prepare_unit_power
 
-# One float64 array a column, all of one length.
+# One array a column, float64 or complex128, with a row for each sample. A column of arrays has more
+# dimensions, and where there is `ready` it holds only the rows to report: a spectrum for each sample of
+# its frame would not fit in memory.
 Columns = dict[str, np.ndarray]
 
 # A running filter. It takes the next samples and returns one row for each of them. A filter that reports
@@ -17,6 +19,8 @@ Columns = dict[str, np.ndarray]
 Filter = Callable[[np.ndarray], Columns]
 
 READY = "ready"
+# The column that a block hands to the next stage of a chain.
+OUTPUT = "output"
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Column:
     tolerance: float | None = None
     # A column whose float value, up to 1, scales this one's differences: a silent tone has no frequency.
     weight: str | None = None
+    # An array of successive output samples, of which the first `ready` count: the rate rises.
+    burst: bool = False
 
     def difference(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """`first - second`, wrapped where the column is periodic."""
@@ -52,14 +58,38 @@ class Scenario:
 
 
 @dataclass(frozen=True)
+class Band:
+    """How a signal inside a filter relates to the filter's input."""
+
+    rate: float = 1.0  # its samples for each input sample
+    shift: float = 0.0  # the input frequency that lies at its 0, in cycles an input sample
+
+    def then(self, inner: "Band") -> "Band":
+        """The band of what a filter makes of this signal, if `inner` relates the two."""
+        return Band(self.rate * inner.rate, self.shift + self.rate * inner.shift)
+
+
+def exercising_signal(parameters: Any, samples: int, seed: int) -> Scenario:
+    """The default scenario: a sweep over the band and noise, within ±0.6. It is complex if `iq` is set."""
+    random, at = np.random.default_rng(seed), np.arange(samples)
+    sweep = np.exp(2j * np.pi * (random.uniform() + at**2 / (4 * samples)))
+    signal = 0.35 * sweep + random.uniform(-0.25, 0.25, 2 * samples).view(complex)
+    return Scenario(signal if getattr(parameters, "iq", False) else signal.real)
+
+
+def _no_filter(parameters: Any, seed: int) -> Filter:
+    raise ParameterError("This twin has no float filter. Give Twin a `start`.")
+
+
+@dataclass(frozen=True)
 class Twin:
     """A float64 filter with its parameters, outputs and simulated scenario."""
 
     name: str  # TRACKER or TRACKER:METHOD
-    defaults: Parameters
-    columns: tuple[Column, ...]  # the first is the one that is scored and plotted
-    start: Callable[[Any, int], Filter]  # (parameters, seed)
-    scenario: Callable[[Any, int, int], Scenario]  # (parameters, samples, seed)
+    defaults: Parameters = Parameters()
+    columns: tuple[Column, ...] = (Column(OUTPUT, "amplitude"),)  # the first is scored and plotted
+    start: Callable[[Any, int], Filter] = _no_filter  # (parameters, seed)
+    scenario: Callable[[Any, int, int], Scenario] = exercising_signal  # (parameters, samples, seed)
     summary: str = ""
     samples: int = 1000  # the scenario's usual length
     real_input: bool = False
@@ -75,6 +105,14 @@ class Twin:
     longest: tuple[int, str] | None = None  # past this many samples, warn with this text
     # Lists what a recording holds that could be tracked, a row each, from (recording, parameters).
     acquire: Callable[[Signal, Any], list[dict[str, Any]]] | None = None
+    # Takes the file's own samples, real or complex as they are, with an integer file's full scale at ±1.
+    raw_input: bool = False
+    # From the parameters: the band of the column `output`, and of each frequency or rate that is not
+    # counted in input samples.
+    bands: Callable[[Any], Mapping[str, Band]] | None = None
+
+    def band_of(self, column: str, parameters: Parameters) -> Band:
+        return self.bands(parameters).get(column, Band()) if self.bands else Band()
 
     def loss_of(self, rows: Columns, scenario: Scenario, parameters: Parameters) -> float:
         """One run's loss against the truth. `rows` holds a row for every sample."""

@@ -16,11 +16,14 @@ from fixedpoint.language.numbers import counting_saturations
 from fixedpoint.language.overrides import Overrides, applied
 from fixedpoint.language.storage import build, raws_of
 from fixedpoint.layout import Layout
+from reference.twin import READY
 
 # The board counts in a uint32_t.
 _COUNTER_MODULUS = 1 << 32
 # Rows in one call into machine code, which Ctrl-C cannot interrupt.
 _ROWS_A_CALL = 4096
+# Outputs that are held at once while the ready ones are picked out. They stay in the processor's cache.
+_NUMBERS_A_PIECE = 1 << 17
 
 
 class Modelled(Protocol):
@@ -57,6 +60,21 @@ class Model:
     def run(self, raw: np.ndarray) -> np.ndarray:
         """Step through raw inputs, a row each, and return the raw outputs."""
         raise NotImplementedError
+
+    def process(self, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `run`, keeping only the rows that are ready: their samples' indices, and those rows."""
+        raw, layout = self.design.input.rows(raw), self.design.output
+        ready = layout.position_of(READY)
+        if ready is None:
+            return np.arange(len(raw)), self.run(raw)
+        indices, rows = [np.zeros(0, np.int64)], [np.zeros((0, len(layout.leaves)), np.int64)]
+        stride = max(_NUMBERS_A_PIECE // len(layout.leaves), 1)
+        for first in range(0, len(raw), stride):
+            made = self.run(raw[first : first + stride])
+            kept = np.flatnonzero(made[:, ready])
+            indices.append(first + kept)
+            rows.append(made[kept])
+        return np.concatenate(indices), np.concatenate(rows)
 
     def state_bytes(self) -> bytes:
         raise NotImplementedError

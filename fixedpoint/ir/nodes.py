@@ -292,3 +292,4 @@ class Program:
     output: Struct
     formats: dict[str, Format]  # the named formats that a configuration may change
     tables: dict[str, float]  # the tables' error budgets, likewise
+    samples_a_row: int = 1  # no two rows that are ready lie closer than this

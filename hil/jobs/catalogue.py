@@ -31,12 +31,25 @@ def methods(family: str) -> dict[str, fixedpoint.Tracker]:
     """The methods of a shipped tracker or of a user's file. The first is the default."""
     if is_file_name(family):
         return _methods_in(Path(family))
-    if family not in CATALOGUE:
+    if family in CATALOGUE:
+        return importlib.import_module(f"fixedpoint.trackers.{family}").METHODS
+    if family not in blocks():
         raise UsageError(
-            f"There is no tracker {family!r}. {suggestion(family, CATALOGUE)} "
+            f"There is no tracker or block {family!r}. {suggestion(family, [*CATALOGUE, *blocks()])} "
             "Your own tracker is given as the path of its .py file."
         )
-    return importlib.import_module(f"fixedpoint.trackers.{family}").METHODS
+    return {family: blocks()[family]}
+
+
+def blocks() -> dict[str, fixedpoint.Tracker]:
+    """The shipped blocks. They are imported only now, since scipy takes its time."""
+    package = importlib.import_module("fixedpoint.blocks")
+    return {name: getattr(package, name) for name in package.__all__}
+
+
+def is_shipped(name: str) -> bool:
+    family = split_name(name)[0]
+    return family in CATALOGUE or family in blocks()
 
 
 def load_tracker(name: PathName) -> fixedpoint.Tracker:

@@ -7,7 +7,7 @@ from typing import Any
 import boards
 import fixedpoint
 from fixedpoint.trackers import CATALOGUE
-from hil.jobs.catalogue import load_tracker, methods, split_name
+from hil.jobs.catalogue import blocks, load_tracker, methods, split_name
 from hil.outputs import PathName
 
 
@@ -17,6 +17,11 @@ def list_trackers(tracker: PathName | None = None) -> list[dict[str, Any]]:
         return [_family(family, methods(family)) for family in CATALOGUE]
     family, method = split_name(tracker)
     return [_family(family, methods(family) if method is None else {method: load_tracker(tracker)})]
+
+
+def list_blocks() -> list[dict[str, Any]]:
+    """Every shipped block, with its outputs and parameters."""
+    return [_method(name, name, block) for name, block in blocks().items()]
 
 
 def list_boards() -> list[dict[str, Any]]:
@@ -32,7 +37,7 @@ def _family(family: str, found: dict[str, fixedpoint.Tracker]) -> dict[str, Any]
 def _method(family: str, method: str, tracker: fixedpoint.Tracker) -> dict[str, Any]:
     twin = tracker.twin
     return {
-        "name": f"{family}:{method}",
+        "name": family if family == twin.name == method else f"{family}:{method}",
         "method": method,
         "summary": twin.summary,
         "random": twin.random,

@@ -127,11 +127,12 @@ class Trial:
         """`values` of one output with gain, offset and the input options undone."""
         prepared = self.prepared
         resampling = (prepared.signal.rate or 1) / (self.source.rate or prepared.signal.rate or 1)
+        band = self.twin.band_of(column.name, prepared.parameters)
         match column.kind:
             case "frequency":
-                return self.units.frequency(values * resampling)
+                return self.units.frequency((values * band.rate + band.shift) * resampling)
             case "rate":
-                return self.units.frequency_rate(values * resampling**2)
+                return self.units.frequency_rate(values * (band.rate * resampling) ** 2)
             case "amplitude":
                 return self.units.amplitude(values / prepared.gain)
             case "level":

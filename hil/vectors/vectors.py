@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from fixedpoint.trackers import CATALOGUE
 from hil.errors import UsageError
-from hil.jobs.catalogue import load_tracker, split_name
+from hil.jobs.catalogue import is_shipped, load_tracker
 from hil.jobs.job import Job
 from hil.listener import Listener
 from hil.outputs import PathName
@@ -28,7 +27,7 @@ class Vectors(Contents):
 
     def job(self, tracker: PathName | None = None, listener: Listener | None = None) -> Job:
         """The tracker as it is today, with the saved settings. A vector file never names code to run."""
-        if tracker is None and split_name(self.tracker)[0] not in CATALOGUE:
+        if tracker is None and not is_shipped(self.tracker):
             raise UsageError(
                 f"These vectors are for {self.tracker}, which does not come with bittrue. "
                 "Give its .py file as --tracker."

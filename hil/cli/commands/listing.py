@@ -18,10 +18,10 @@ def command(
     ] = None,
     json: Json = None,
 ) -> None:
-    """Show the trackers, methods, parameters and boards."""
+    """Show the trackers, blocks, parameters and boards."""
     check_outputs([json], [Path(tracker)] if tracker else [])
     if tracker is None:
-        report = {"trackers": hil.list_trackers(), "boards": hil.list_boards()}
+        report = {"trackers": hil.list_trackers(), "blocks": hil.list_blocks(), "boards": hil.list_boards()}
         _say_overview(report)
     else:
         report = {"trackers": hil.list_trackers(tracker)}
@@ -39,6 +39,8 @@ def _say_overview(report: dict[str, Any]) -> None:
         say_table([(method["name"], method["summary"]) for method in family["methods"]], "  ")
         names = ", ".join(_parameters_by_name(family))
         say(textwrap.fill(f"parameters: {names}", 110, initial_indent=" " * 4, subsequent_indent=" " * 6))
+    say("\nBlocks (each runs alone, or as a stage of a chain)\n")
+    say_table([(block["name"], block["summary"]) for block in report["blocks"]], "  ")
     say("\nBoards\n")
     say_table([(board["name"], board["summary"]) for board in report["boards"]], "  ")
 

@@ -1,0 +1,1 @@
+"""The blocks' float twins. Each module has its partner in `fixedpoint.blocks`."""
