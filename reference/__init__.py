@@ -2,7 +2,7 @@
 
 from reference.parameters import ParameterError, Parameters, parameter
 from reference.signals import ArraySignal, Prepared, Signal, SignalError
-from reference.twin import Band, Column, Columns, Filter, Scenario, Twin
+from reference.twin import Band, Column, Columns, Filter, Review, Scenario, Twin
 
 __all__ = [
     "ArraySignal",
@@ -13,6 +13,7 @@ __all__ = [
     "ParameterError",
     "Parameters",
     "Prepared",
+    "Review",
     "Scenario",
     "Signal",
     "SignalError",

@@ -1,24 +1,22 @@
 """What a float reference filter declares, so that every command can run and judge it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
 from reference.parameters import ParameterError, Parameters
+from reference.rows import READY as READY
+from reference.rows import Columns as Columns
+from reference.rows import burst_items, values_at
+from reference.rows import reported as reported
 from reference.signals import Prepared, Signal, prepare_unit_power
-
-# One array a column, float64 or complex128, with a row for each sample. A column of arrays has more
-# dimensions, and where there is `ready` it holds only the rows to report: a spectrum for each sample of
-# its frame would not fit in memory.
-Columns = dict[str, np.ndarray]
 
 # A running filter. It takes the next samples and returns one row for each of them. A filter that reports
 # less often adds the column `ready`, which is 1 on the rows to report.
 Filter = Callable[[np.ndarray], Columns]
 
-READY = "ready"
 # The column that a block hands to the next stage of a chain.
 OUTPUT = "output"
 
@@ -69,6 +67,21 @@ class Band:
         return Band(self.rate * inner.rate, self.shift + self.rate * inner.shift)
 
 
+class Review:
+    """What a twin has to say of a run. A subclass keeps counts, not rows: a recording may be long."""
+
+    def add(self, rows: Columns) -> None:
+        """Take the next reported rows, at least one: `time`, `trial` and the columns, in the file's terms."""
+
+    def notes(self) -> Sequence[str]:
+        """Once the run has ended, what is worth knowing."""
+        return ()
+
+    def warnings(self) -> Sequence[str]:
+        """Once the run has ended, what may make its result wrong."""
+        return ()
+
+
 def exercising_signal(parameters: Any, samples: int, seed: int) -> Scenario:
     """The default scenario: a sweep over the band and noise, within ±0.6. It is complex if `iq` is set."""
     random, at = np.random.default_rng(seed), np.arange(samples)
@@ -110,6 +123,9 @@ class Twin:
     # From the parameters: the band of the column `output`, and of each frequency or rate that is not
     # counted in input samples.
     bands: Callable[[Any], Mapping[str, Band]] | None = None
+    # Comments on a finished run of `track` or `verify`. It is called once a run with the prepared
+    # parameters, and what it gives sees the rows of every trial in order. It never changes a verdict.
+    review: Callable[[Any], Review] | None = None
 
     def band_of(self, column: str, parameters: Parameters) -> Band:
         return self.bands(parameters).get(column, Band()) if self.bands else Band()
@@ -127,13 +143,10 @@ class Twin:
         return self._mean_square(rows, other)
 
     def _mean_square(self, rows: Columns, other: Mapping[str, np.ndarray]) -> float:
-        column = self.columns[0]
-        difference = column.difference(rows[column.name], other[column.name])[reported(rows)]
-        return float(np.mean(difference**2)) if len(difference) else 0.0
-
-
-def reported(rows: Columns) -> np.ndarray:
-    """Indices of the rows that a filter reports."""
-    if READY in rows:
-        return np.flatnonzero(rows[READY])
-    return np.arange(len(next(iter(rows.values()))))
+        column, kept = self.columns[0], reported(rows)
+        if column.burst:
+            ours, theirs = (burst_items(each, column.name)[0] for each in (rows, {**rows, **other}))
+            ours, theirs = ours[: len(theirs)], theirs[: len(ours)]
+        else:
+            ours, theirs = (values_at(each, column.name, kept) for each in (rows, {**rows, **other}))
+        return float(np.mean(np.abs(column.difference(ours, theirs)) ** 2)) if len(ours) else 0.0

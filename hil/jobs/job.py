@@ -23,6 +23,7 @@ from reference import ArraySignal, Prepared, SignalError
 from reference.signals import ScaledSignal
 
 if TYPE_CHECKING:
+    from hil.jobs.feeding import Feed
     from hil.recordings import Recording
 
 # A scenario is simulated in memory, unlike a recording, which streams.
@@ -55,6 +56,7 @@ class Job:
     ) -> None:
         self.listener = listener or Listener()
         self.warnings: list[str] = []
+        self.notes: list[str] = []
         if not isinstance(file, str | os.PathLike | np.ndarray | None):
             raise UsageError(f"A signal is a file's path or a NumPy array, not a {type(file).__name__}.")
         self._signal = file
@@ -92,9 +94,15 @@ class Job:
         """The opened file, or None if the signal is simulated."""
         if self._signal is None:
             return None
-        from hil.recordings import InputOptions, open_recording
+        from hil.jobs.feeding import open_input
 
-        return open_recording(self._signal, InputOptions(**self.input_options), self.twin.real_input)
+        return open_input(self._signal, self.input_options, self._feed)
+
+    @cached_property
+    def _feed(self) -> Feed:
+        from hil.jobs.feeding import Feed
+
+        return Feed(self.tracker, self.parameters, self.given, self.gain)
 
     @property
     def has_trials(self) -> bool:
@@ -149,6 +157,12 @@ class Job:
             index, self.tracker, self.overrides, seed, source, prepared, source.length, units, scenario
         )
 
+    def note(self, text: str) -> None:
+        """Keep something worth knowing and tell the listener, once."""
+        if text not in self.notes:
+            self.notes.append(text)
+            self.listener.note(text)
+
     def warn(self, text: str) -> None:
         """Keep a warning and tell the listener, once."""
         if text not in self.warnings:
@@ -193,6 +207,7 @@ class Job:
             "seed": self.seed,
             "parameters": prepared.parameters.values(),
             "estimates": dict(prepared.estimates),
+            "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
 
@@ -203,7 +218,7 @@ class Job:
         assert self.recording is not None
         source = self.recording.trials[index]
         self.pass_on_warnings()
-        prepared = self.twin.prepare(source, self.parameters, self.given, self.gain)
+        prepared = self._feed.prepare(source)
         for text in prepared.warnings:
             self.warn(text)
         length = min(prepared.signal.length, self.samples or prepared.signal.length)

@@ -13,8 +13,8 @@ import fixedpoint
 from hil.errors import UsageError
 from reference import Column, Columns, Filter, Prepared, Scenario, Signal, Twin
 from reference.lab import Engine
+from reference.rows import READY, burst_items, reported, values_at
 from reference.signals import CHUNK_SAMPLES
-from reference.twin import READY, reported
 
 SEEDS = 1 << 32
 
@@ -99,19 +99,39 @@ class Trial:
         """The reported ones of `rows`, which came from the samples that start at index `first`.
 
         Gives their samples' indices, and `time`, `trial` and the outputs in the original file's terms.
+        Each item of a burst becomes a row.
         """
-        kept = reported(rows)
-        indices, rows = first + kept, {name: values[kept] for name, values in rows.items()}
+        kept, columns = reported(rows), self.twin.columns
+        indices, held = first + kept, {name: values_at(rows, name, kept) for name in rows}
+        places = self._places(indices, held)
+        if bursts := [column.name for column in columns if column.burst]:
+            items = {name: burst_items(rows, name) for name in bursts}
+            counts = items[bursts[0]][1]
+            held = {
+                name: items[name][0] if name in items else np.repeat(held[name], counts, axis=0)
+                for name in (column.name for column in columns)
+            }
+            indices = np.repeat(indices, counts)
+            places = np.repeat(places, counts) - self._leads(bursts[0], counts)
         return indices, {
-            "time": self.time(indices, rows),
+            "time": self.units.time(places),
             "trial": np.full(len(indices), float(self.index)),
-            **{column.name: self.restore(column, rows[column.name]) for column in self.twin.columns},
+            **{column.name: self.restore(column, held[column.name]) for column in columns},
         }
+
+    def _leads(self, name: str, counts: np.ndarray) -> np.ndarray:
+        """By how many input samples each item of the bursts comes before the last of its burst."""
+        behind = np.repeat(np.cumsum(counts), counts) - 1 - np.arange(counts.sum())
+        rate = self.twin.band_of(name, self.prepared.parameters).rate
+        return behind / (np.repeat(counts, counts) if self.twin.bands is None else rate)
+
+    def _places(self, indices: np.ndarray, rows: Columns) -> np.ndarray:
+        locate = self.prepared.locate
+        return locate(indices, rows) if locate and len(indices) else indices.astype(float)
 
     def time(self, indices: np.ndarray, rows: Columns) -> np.ndarray:
         """The moments in the original file that `rows`, made from the samples `indices`, describe."""
-        locate = self.prepared.locate
-        return self.units.time(locate(indices, rows) if locate and len(indices) else indices.astype(float))
+        return self.units.time(self._places(indices, rows))
 
     def input_time(self, indices: np.ndarray) -> np.ndarray:
         """Near enough for a plot, when in the original file the samples `indices` came."""
@@ -145,10 +165,25 @@ def _checked(twin: Twin, rows: Columns, count: int) -> Columns:
     names = [column.name for column in twin.columns]
     if isinstance(rows, dict) and READY in rows:
         names.append(READY)
-    for name in names:
-        if not isinstance(rows, dict) or np.shape(rows.get(name, ())) != (count,):
+    if not isinstance(rows, dict):
+        rows = {}
+    checked = {
+        name: np.asarray(values, complex if np.iscomplexobj(values) else float)
+        for name in names
+        for values in [rows.get(name, ())]
+    }
+    for name, values in reversed(checked.items()):  # `ready` first
+        if values.ndim > 1 and READY in checked and name != READY:
+            kept = reported(checked)
+            if len(values) in (count, len(kept)):
+                checked[name] = values_at(checked, name, kept)
+                continue
+        if values.shape[:1] != (count,):
             raise UsageError(
                 f"The float filter of {twin.name} must return a dict whose {name!r} holds "
                 f"one value for each of the {count} samples it was given."
             )
-    return {name: np.asarray(rows[name], float) for name in names}
+    for column in twin.columns:
+        if column.burst and checked[column.name].ndim < 2:
+            raise UsageError(f"{column.name} is a burst, so {twin.name} must give an array for each row.")
+    return checked

@@ -17,7 +17,7 @@ from hil.jobs.trial import Trial
 from hil.porting.observing import Variable, hull, observe, users_of
 from hil.porting.words import Words, top_bits
 from hil.porting.yardsticks import has_truth, run_model, searchable
-from reference.twin import READY
+from hil.verification.accuracy.sample_by_sample import mean_square_difference
 
 _LEAST_SHARE = 0.02
 _MORE_FRACTION_BITS = (8, 4, 2, 0)
@@ -72,17 +72,11 @@ def _error(trials: Sequence[Trial], overrides: Overrides) -> float:
         return float(np.mean([run.loss(run.rows) for run in runs]))
     (run,) = runs
     reference = run.float_rows
-    kept = (
-        (run.rows[READY] != 0) & (reference[READY] != 0)
-        if READY in run.rows.keys() & reference
-        else slice(None)
-    )
     judged = [column for column in twin.columns if column.tolerance] or twin.columns[:1]
-    differences = [
-        column.difference(run.rows[column.name], reference[column.name])[kept] / (column.tolerance or 1)
+    return sum(
+        mean_square_difference(column, run.rows, reference) / (column.tolerance or 1) ** 2
         for column in judged
-    ]
-    return float(np.sum(np.square(differences)) / max(len(differences[0]), 1))
+    )
 
 
 def _wider(form: Format, users: Sequence[Variable]) -> Iterator[Words]:

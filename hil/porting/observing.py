@@ -20,6 +20,7 @@ from hil.jobs.job import Job, JobLike
 from hil.jobs.trial import Trial
 from hil.listener import Listener
 from hil.porting.words import HEADROOM, Words, interface_formats, spelled, top_bits
+from reference.rows import numbers as numbers_of
 
 Interval = tuple[float, float]
 
@@ -196,7 +197,7 @@ def observe(trials: Iterable[Trial], total: int, listener: Listener) -> tuple[li
         model = design.probe()
         for samples in trial.chunks():
             raw, clipped = design.quantise(samples)
-            model.run(raw)
+            design.run(model, raw)
             _merge(merged, enumerate(_inputs(trial, samples, clipped)))
             done += len(samples)
             listener.progress("Observing", done, total)
@@ -273,7 +274,7 @@ def _given(trial: Trial, name: str, kind: Any, form: Format, values: np.ndarray)
 
 def _inputs(trial: Trial, samples: np.ndarray, clipped: int) -> Iterator[Variable]:
     leaves = trial.design.input.leaves
-    columns = samples.T if samples.ndim == 2 else (samples.real, samples.imag)
+    columns = numbers_of(samples).T
     for leaf, values in zip(leaves, columns, strict=False):
         form, name = leaf.format, f"sample.{leaf.name}" if len(leaves) > 1 else leaf.name
         half_step = 2.0 ** (-form.frac - 1)

@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from hil.verification.accuracy import BoardRun, Check
 from hil.verification.accuracy.sample_by_sample import compare_samples
 from reference import Columns, Filter
 from reference.lab import Engine
+from reference.rows import rows_of
 from reference.signals import CHUNK_SAMPLES
 
 # Of a longer signal, only this much is run for each candidate. It comes in one chunk.
@@ -52,10 +54,7 @@ class Run:
         return self.trial.run(self.trial.start("float"))
 
     def as_board_run(self) -> BoardRun:
-        return BoardRun(
-            self.trial,
-            lambda first, count: {name: row[first : first + count] for name, row in self.rows.items()},
-        )
+        return BoardRun(self.trial, partial(rows_of, self.rows))
 
     def checks(self) -> list[Check]:
         """The accuracy verdict's comparison of a deterministic filter."""
@@ -94,7 +93,7 @@ def run_model(trial: Trial, overrides: Overrides) -> Run:
         nonlocal clipped
         raw, count = design.quantise(samples)
         clipped += count
-        return design.decode(model.run(raw))
+        return design.run(model, raw)
 
     rows = trial.run(running)
     return Run(trial, rows, model.saturations + clipped)

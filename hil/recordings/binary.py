@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.recordings.source import Frames, Warnings
+from hil.recordings.source import Counts, Frames, Warnings
 from reference.signals import SignalError
 
 # SigMF's names for data types, with `s` for signed as SDR tools write it.
@@ -51,6 +51,14 @@ class Encoding:
         lowest = 0 if self.kind == "u" else -codes // 2
         return (lowest - self.zero) / self.full_scale, (lowest + codes - 1 - self.zero) / self.full_scale
 
+    @property
+    def counts(self) -> Counts | None:
+        if self.kind == "f":
+            return None
+        if self.full_scale == 1:
+            return Counts.of_array(np.dtype(f"{self.kind}{self.width}"))
+        return Counts(self.full_scale, self.zero)
+
     def decode(self, stored: bytes) -> np.ndarray:
         """`stored` as float64 or complex128 samples."""
         if self.width == 3:
@@ -83,6 +91,7 @@ class FileFrames(Frames):
         self._frame_bytes = encoding.size * channels
         self.length, self._spare_bytes = divmod(sum(size for _, size in extents), self._frame_bytes)
         self.channels, self.is_complex, self.rails = channels, encoding.is_complex, encoding.rails
+        self.counts = encoding.counts
 
     def warn_if_ragged(self, name: str, warnings: Warnings) -> None:
         """Warn if the last frame is incomplete."""

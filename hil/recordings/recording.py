@@ -14,7 +14,16 @@ from hil.recordings.arrays import LazyList, read_array
 from hil.recordings.checks import CheckedSignal
 from hil.recordings.formats import read_file
 from hil.recordings.options import InputOptions
-from hil.recordings.source import ArrayFrames, Capture, Frames, Log, LogSignal, Warnings
+from hil.recordings.source import (
+    ArrayFrames,
+    Capture,
+    Frames,
+    Intake,
+    Log,
+    LogSignal,
+    RescaledFrames,
+    Warnings,
+)
 from reference.signals import Signal, SignalError
 
 # A time typed in decimal may fall this share of a sample after the sample that is meant.
@@ -29,6 +38,7 @@ class Recording:
     warnings: list[str]  # grows while the trials are read
     has_trials: bool = False
     is_log: bool = False
+    holds_integers: bool = False
     rate: float | None = None  # of the file, in samples a second; None for a log
 
     _first: float = 0  # the time of the first sample, in samples of the file
@@ -65,7 +75,7 @@ class Recording:
 
     def amplitude(self, amplitudes: ArrayLike) -> np.ndarray:
         """An amplitude in the file, from one that the tracker's gain has been taken out of."""
-        values = np.asarray(amplitudes, float)
+        values = np.asarray(amplitudes, complex if np.iscomplexobj(amplitudes) else float)
         return values if self._squared_centre is None else np.sign(values) * np.sqrt(np.abs(values))
 
 
@@ -77,32 +87,37 @@ def open_recording(
     path: str | os.PathLike[str] | np.ndarray, options: InputOptions | None = None, real_input: bool = False
 ) -> Recording:
     """Open a capture, a log or an array. The trials are real if `real_input`, and otherwise complex."""
-    options, warnings = options or InputOptions(), Warnings()
+    return open_for(path, options or InputOptions(), Intake(real=real_input))
+
+
+def open_for(path: str | os.PathLike[str] | np.ndarray, options: InputOptions, intake: Intake) -> Recording:
+    """As `open_recording`, for a tracker that takes `intake`."""
+    warnings = Warnings()
     if not isinstance(path, np.ndarray):
         name, source = Path(path).name, read_file(Path(path), options, warnings)
     elif options.format is None:
         name, source = "the array", read_array(path, "the array", options.column, warnings)
     else:
         raise SignalError("format says how a file is stored. With an array, leave it out.")
-    return apply_options(source, name, options, real_input, warnings)
+    return apply_options(source, name, options, intake, warnings)
 
 
 def apply_options(
-    source: Capture | Log, name: str, options: InputOptions, real_input: bool, warnings: Warnings
+    source: Capture | Log, name: str, options: InputOptions, intake: Intake, warnings: Warnings
 ) -> Recording:
     """The recording that `options` make of what a reader found."""
-    if real_input:
+    if intake.real:
         for option in ("shift", "square", "conjugate"):
             if getattr(options, option):
                 raise SignalError(f"--{option} is for radio signals, not for real readings. Leave it out.")
     elif options.phase:
         raise SignalError("--phase is for a clock's readings, and this tracker takes a radio signal.")
     if isinstance(source, Capture):
-        return _from_capture(source, name, options, real_input, warnings)
-    if real_input:
+        return _from_capture(source, name, options, intake, warnings)
+    if intake.real and not intake.raw:
         return _from_log(source, name, options, warnings)
     capture, origin = _as_capture(source, name)
-    return _from_capture(capture, name, options, real_input, warnings, origin)
+    return _from_capture(capture, name, options, intake, warnings, origin)
 
 
 def _as_capture(log: Log, name: str) -> tuple[Capture, float]:
@@ -157,11 +172,15 @@ def _from_capture(
     capture: Capture,
     name: str,
     options: InputOptions,
-    real_input: bool,
+    intake: Intake,
     warnings: Warnings,
     origin: float = 0.0,
 ) -> Recording:
-    layout = capture.trials[0]
+    def frames_of(index: int) -> Frames:
+        frames = capture.trials[index]
+        return RescaledFrames(frames, intake.scale) if intake.scale and frames.counts else frames
+
+    layout, real_input = frames_of(0), intake.real
     channel = _channel(layout, capture.channel, name)
     is_complex = layout.is_complex or channel is None
     if is_complex and real_input:
@@ -169,7 +188,7 @@ def _from_capture(
         raise SignalError(f"{name} holds I and Q, and this tracker takes real values. {remedy}")
     if options.conjugate and not is_complex:
         warnings.add(f"--conjugate changes nothing, because {name} is real.")
-    rate = _rate(capture.rate, name, options, real_input, warnings)
+    rate = _rate(capture.rate, name, options, real_input or intake.raw, warnings)
     shift = _shift(options.shift or 0.0, rate, name)
     skew = origin * (rate or 1)
     first, stop = _span(layout.length, rate, skew, name, options, warnings)
@@ -177,7 +196,8 @@ def _from_capture(
     _check_decimation(factor, stop - first)
 
     # The filters see the samples around the span, so that a span's ends are as good as its middle.
-    needs_hilbert = not (is_complex or real_input)
+    stays_real = real_input or (intake.raw and not (options.shift or options.square))
+    needs_hilbert = not (is_complex or stays_real)
     margin = needs_hilbert * stages.HILBERT_REACH + (factor > 1) * stages.LOW_PASS_REACH * factor
     lag = int(options.phase)  # a slope needs the sample before it
     low, high = max(first - margin, lag), min(stop + margin, layout.length)
@@ -197,7 +217,7 @@ def _from_capture(
         return stages.Cropped(signal, first - low, stop - first)
 
     def trial(index: int) -> Signal:
-        signal = before_squaring(capture.trials[index])
+        signal = before_squaring(frames_of(index))
         if options.square:
             signal = stages.Mapped(signal, stages.square)
         signal.rate = rate and rate / factor
@@ -212,6 +232,7 @@ def _from_capture(
         trials=LazyList(len(capture.trials), trial) if capture.has_trials else [trial(0)],
         warnings=warnings,
         has_trials=capture.has_trials,
+        holds_integers=layout.counts is not None,
         rate=rate,
         _first=first + skew,
         _decimation=factor,

@@ -2,12 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from reference.signals import Signal
 
 LARGEST_VALUE = 1e75  # the power of a squared signal must still be finite
+
+Scale = Literal["unit", "signed", "unsigned"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Intake:
+    """What a tracker takes. By default it is I and Q, to which a real signal is made analytic."""
+
+    real: bool = False
+    raw: bool = False  # real or complex, as the file is
+    scale: Scale | None = None  # of stored integers; None leaves them as their reader gives them
+    fields: tuple[str, ...] = ()  # several real channels, by the names that the kernel has for them
 
 
 class Warnings(list[str]):
@@ -18,6 +31,22 @@ class Warnings(list[str]):
             self.append(text)
 
 
+@dataclass(frozen=True)
+class Counts:
+    """How a file stores integers: at full scale ±1, a value is `(stored - zero) / full_scale`."""
+
+    full_scale: float
+    zero: float = 0.0  # not 0 where they are unsigned
+    is_applied: bool = True  # the frames give such values, not what is stored
+
+    @classmethod
+    def of_array(cls, dtype: np.dtype) -> "Counts | None":
+        if dtype.kind not in "iu":
+            return None
+        half = 2.0 ** (8 * dtype.itemsize - 1)
+        return cls(half, half if dtype.kind == "u" else 0.0, is_applied=False)
+
+
 class Frames:
     """Stored samples of one or more channels, read in any order."""
 
@@ -25,6 +54,7 @@ class Frames:
     channels: int = 1
     is_complex: bool = False
     rails: tuple[float, float] | None = None  # the lowest and highest value that an integer format holds
+    counts: Counts | None = None  # None unless integers are stored
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """A C-ordered float64 or complex128 array of shape (stop - start, channels)."""
@@ -37,10 +67,32 @@ class ArrayFrames(Frames):
     def __init__(self, array: np.ndarray) -> None:
         self._array = array[:, None] if array.ndim == 1 else array
         self.length, self.channels = self._array.shape
-        self.is_complex = np.iscomplexobj(array)
+        self.is_complex, self.counts = np.iscomplexobj(array), Counts.of_array(array.dtype)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         return np.array(self._array[start:stop], complex if self.is_complex else float, order="C")
+
+
+class RescaledFrames(Frames):
+    """Stored integers at full scale ±1, or as the counts that a signed or an unsigned format takes."""
+
+    def __init__(self, frames: Frames, scale: Scale) -> None:
+        counts = frames.counts
+        assert counts is not None
+        self._frames, self.counts = frames, counts
+        self.length, self.channels, self.is_complex = frames.length, frames.channels, frames.is_complex
+        gain, offset = (counts.full_scale, counts.zero) if counts.is_applied else (1.0, 0.0)
+        if scale == "unit":
+            gain, offset = gain / counts.full_scale, (offset - counts.zero) / counts.full_scale
+        elif scale == "signed" and counts.zero and counts.is_applied:
+            offset -= counts.full_scale  # such a file is offset binary, and an unsigned array is not
+        self._gain, self._offset = gain, offset
+        if frames.rails:
+            self.rails = frames.rails[0] * gain + offset, frames.rails[1] * gain + offset
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        values = self._frames.read(start, stop)
+        return (values.view(float) * self._gain + self._offset).view(values.dtype)
 
 
 @dataclass(frozen=True)

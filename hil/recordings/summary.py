@@ -9,7 +9,7 @@ import numpy as np
 from hil.recordings.formats import read_file
 from hil.recordings.options import InputOptions
 from hil.recordings.recording import Recording, apply_options
-from hil.recordings.source import Capture, Log, Warnings
+from hil.recordings.source import Capture, Intake, Log, Warnings
 from reference.signals import Signal, excerpts
 
 _SPECTRUM_BINS = 4096
@@ -28,7 +28,7 @@ def info(path: str | os.PathLike[str], **input_options: Any) -> dict[str, Any]:
         as_readings = not (as_radio or np.iscomplexobj(source.values))
     else:
         as_readings = options.phase
-    recording = apply_options(source, path.name, options, as_readings, warnings)
+    recording = apply_options(source, path.name, options, Intake(real=as_readings), warnings)
     signal = recording.trials[0]
     facts: dict[str, Any] = {"file": str(path)}
     facts |= _of_log(source, options) if isinstance(source, Log) else _of_capture(source, recording)

@@ -49,7 +49,8 @@ class _ForLibsndfile(io.BufferedReader):
 class _SoundFrames(Frames):
     def __init__(self, path: Path, name: str, length: int, channels: int, encoding: Encoding | None) -> None:
         self._path, self._name, self.length, self.channels = path, name, length, channels
-        self.rails = encoding.rails if encoding else None
+        if encoding:
+            self.rails, self.counts = encoding.rails, encoding.counts
 
     def read(self, start: int, stop: int) -> np.ndarray:
         damaged = f"{self._name} is truncated or damaged before sample {stop}. End earlier with --stop."

@@ -9,7 +9,7 @@ from hil.listener import Listener
 from hil.reports.sketch import Sketch
 from hil.verification.accuracy import BoardRun
 from reference import Columns
-from reference.twin import reported
+from reference.rows import reported, values_at
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,13 @@ def overlay_of(run: BoardRun, listener: Listener) -> Overlay:
     trial = run.trial
     overlay = Overlay(*(Sketch(trial.length) for _ in range(6)))
     running, first = trial.start("float"), 0
+    bursts = {column.name for column in trial.twin.columns if column.burst}
     for samples, board in run.chunks():
         reference = running(samples)
         truth = {
-            name: np.asarray(values[first : first + len(samples)], float)
+            name: np.asarray(values[first : first + len(samples)]) + 0.0
             for name, values in (trial.scenario.truth if trial.scenario else {}).items()
+            if name not in bursts
         }
         overlay.board.add(*trial.refer(first, board))
         overlay.reference.add(*trial.refer(first, reference))
@@ -51,11 +53,10 @@ def overlay_of(run: BoardRun, listener: Listener) -> Overlay:
 def _add_difference(
     sketch: Sketch, trial: Trial, first: int, kept: np.ndarray, rows: Columns, other: Columns
 ) -> None:
-    rows = {name: values[kept] for name, values in rows.items()}
-    differences = {"time": trial.time(first + kept, rows)}
+    differences = {"time": trial.time(first + kept, {name: values_at(rows, name, kept) for name in rows})}
     for column in trial.twin.columns:
         if column.name in other:
-            values, others = rows[column.name], other[column.name][kept]
+            values, others = (values_at(each, column.name, kept) for each in (rows, other))
             if column.kind == "frequency":
                 # Only the scale is undone, so that two frequencies either side of the band's edge stay close.
                 differences[column.name] = column.difference(values, others) * trial.frequency_scale()

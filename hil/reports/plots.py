@@ -40,12 +40,17 @@ def image(figure: Figure, kind: str = "png") -> bytes:
 def track_figure(job: Job, track: Sketch, title: str) -> Figure:
     """The first trial's track over its spectrogram or raw record, with the other outputs below."""
     columns = list(job.twin.columns)
-    kind = "level" if job.twin.real_input else "frequency"
-    overlaid = next((column for column in columns if column.kind == kind), None)
+    as_record = job.twin.real_input or job.first_trial.source.read(0, 1).ndim > 1
+    kind = "level" if as_record else "frequency"
+    overlaid = next(
+        (each for each in columns if each.kind == kind and not track.holds_arrays(each.name)), None
+    )
     others = [column for column in columns if column is not overlaid]
-    figure, (top, *panels) = _panels(job, [3.2] + [1.3] * len(others))
+    figure, (top, *panels) = _panels(
+        job, [3.2] + [2.6 if track.holds_arrays(each.name) else 1.3 for each in others]
+    )
     top.set_title(_text(title + (", trial 0" if job.has_trials else "")))
-    if job.twin.real_input:
+    if as_record:
         _draw_record(top, job, track.points(overlaid.name)[1] if overlaid else np.empty(0))
     else:
         _draw_spectrogram(top, job)
@@ -53,8 +58,11 @@ def track_figure(job: Job, track: Sketch, title: str) -> Figure:
         _draw(top, track, overlaid, _BOARD)
         top.set_ylabel(_label(job, overlaid))
     for axes, column in zip(panels, others, strict=True):
-        _draw(axes, track, column, _BOARD)
-        axes.set_ylabel(_label(job, column))
+        if track.holds_arrays(column.name):
+            _draw_arrays(axes, track, column)
+        else:
+            _draw(axes, track, column, _BOARD)
+            axes.set_ylabel(_label(job, column, track))
     return figure
 
 
@@ -66,7 +74,7 @@ def overlay_figure(job: Job, overlay: Overlay) -> Figure:
         _draw(axes, overlay.reference, column, _FLOAT, "float", width=3.2)
         _draw(axes, overlay.board, column, _BOARD, "board")
         _draw(axes, overlay.truth, column, _TRUTH, "truth", width=0.6)
-        axes.set_ylabel(_label(job, column))
+        axes.set_ylabel(_label(job, column, overlay.board))
     _legend(panels[0])
     return figure
 
@@ -87,7 +95,7 @@ def error_figure(job: Job, overlay: Overlay, mismatch: int | None) -> Figure:
         moment = job.first_trial.input_time(np.array([mismatch]))[0]
         panels[-1].axvline(moment, color=_BOARD, linestyle="--", label="first mismatch")
     for axes in panels:
-        axes.set_ylabel(_label(job, column))
+        axes.set_ylabel(_label(job, column, overlay.board))
         _legend(axes)
     return figure
 
@@ -115,6 +123,17 @@ def _draw(
     axes.plot(
         *sketch.points(column.name), color=colour, label=label, linewidth=width, markersize=size, **style
     )
+    if (imaginary := f"{column.name}.imag") in sketch:
+        axes.plot(*sketch.points(imaginary), color=colour, linewidth=width, alpha=0.35)
+
+
+def _draw_arrays(axes: Axes, sketch: Sketch, column: Column) -> None:
+    times, elements, magnitudes = sketch.picture(column.name)
+    decibels = 20 * np.log10(np.nan_to_num(magnitudes, posinf=0) + 1e-30)
+    axes.grid(False)
+    shades = {"cmap": "Oranges", "vmin": decibels.max() - _RANGE_DB, "vmax": decibels.max()}
+    axes.pcolormesh(times, elements, decibels, shading="nearest", rasterized=True, **shades)
+    axes.set_ylabel(f"element of {_text(column.name)}\n(top {_RANGE_DB} dB)")
 
 
 def _draw_record(axes: Axes, job: Job, track: np.ndarray) -> None:
@@ -175,7 +194,11 @@ def _has_rate(job: Job) -> bool:
     return bool(job.input_options.get("rate") or (job.recording and job.recording.rate))
 
 
-def _label(job: Job, column: Column) -> str:
+def _label(job: Job, column: Column, sketch: Sketch | None = None) -> str:
+    if sketch is not None and sketch.holds_arrays(column.name):
+        return f"{_text(column.name)}\n(largest element)"
+    if sketch is not None and f"{column.name}.imag" in sketch:
+        return f"{_text(column.name)}\n(Q is paler)"
     if _has_rate(job):
         units = {"frequency": " (Hz)", "rate": " (Hz/s)"}
     else:

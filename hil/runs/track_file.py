@@ -11,9 +11,11 @@ import numpy as np
 from hil.jobs.job import Job
 from hil.outputs import PathName, replacing
 from reference import Columns
+from reference.rows import number_names, numbers
 
 # A time or a level may be a small change on a large offset, so it keeps every digit that a float holds.
 _FULL, _USUAL = "%.15g", "%.12g"
+_NUMBERS_A_WRITE = 1 << 18
 
 
 def column_names(job: Job) -> list[str]:
@@ -21,20 +23,37 @@ def column_names(job: Job) -> list[str]:
     return ["time", *(["trial"] if job.has_trials else []), *(column.name for column in job.twin.columns)]
 
 
+def with_numbers(columns: Columns) -> Columns:
+    """`columns`, each that is complex or holds arrays followed by its numbers, named as in the CSV."""
+    found = {}
+    for name, values in columns.items():
+        found[name] = values
+        found |= dict(zip(number_names(name, values), numbers(values).T, strict=True))
+    return found
+
+
 class TrackFile:
-    """Takes rows as they come."""
+    """Takes rows as they come. The first ones show which columns are complex or hold arrays."""
 
     def __init__(self, file: BinaryIO, job: Job) -> None:
         self._file, self._names = file, column_names(job)
-        full = {"time", *(column.name for column in job.twin.columns if column.kind == "level")}
-        self._line = ",".join(_FULL if name in full else _USUAL for name in self._names) + "\n"
-        header = io.StringIO()
-        csv.writer(header, lineterminator="\n").writerow(self._names)
-        file.write(header.getvalue().encode())
+        self._full = {"time", *(column.name for column in job.twin.columns if column.kind == "level")}
+        self._line = ""
 
     def write(self, rows: Columns) -> None:
-        table = np.column_stack([rows[name] for name in self._names]) + 0.0  # turns -0 into 0
-        self._file.write((self._line * len(table) % tuple(table.ravel().tolist())).encode())
+        if not self._line:
+            self._begin({name: number_names(name, rows[name]) for name in self._names})
+        table = np.hstack([numbers(rows[name]) for name in self._names]) + 0.0  # turns -0 into 0
+        stride = max(_NUMBERS_A_WRITE // table.shape[1], 1)
+        for part in (table[first : first + stride] for first in range(0, len(table), stride)):
+            self._file.write((self._line * len(part) % tuple(part.ravel().tolist())).encode())
+
+    def _begin(self, names: dict[str, list[str]]) -> None:
+        styles = (_FULL if name in self._full else _USUAL for name in names for _ in names[name])
+        self._line = ",".join(styles) + "\n"
+        header = io.StringIO()
+        csv.writer(header, lineterminator="\n").writerow(each for name in names for each in names[name])
+        self._file.write(header.getvalue().encode())
 
 
 @contextmanager

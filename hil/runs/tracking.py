@@ -11,10 +11,11 @@ import numpy as np
 
 from hil.errors import UsageError
 from hil.jobs.job import Job, JobLike
+from hil.jobs.reviewing import Reviewer
 from hil.jobs.trial import Trial
 from hil.outputs import PathName, check_outputs, replacing
 from hil.reports.sketch import Sketch
-from hil.runs.track_file import column_names, writing_track
+from hil.runs.track_file import column_names, with_numbers, writing_track
 from reference import Columns, Filter
 from reference.lab import ENGINES, Engine
 from reference.signals import CHUNK_SAMPLES
@@ -29,7 +30,7 @@ class Track:
     samples: int
     rows: int
     saturations: int  # with the input samples that were clipped; always 0 in float
-    columns: Columns | None  # by name, as in the CSV; None when they went to a file instead
+    columns: Columns | None  # named as in the CSV, and complex or array ones whole; None if not kept
 
     def as_json(self) -> dict[str, Any]:
         counts = {"samples": self.samples, "rows": self.rows, "saturations": self.saturations}
@@ -83,7 +84,7 @@ def track(
         samples=run.samples,
         rows=run.rows,
         saturations=run.saturations + run.clipped,
-        columns=columns if keep else None,
+        columns=with_numbers(columns) if keep else None,
     )
 
 
@@ -96,7 +97,7 @@ class _Run:
         self._all_finite = True
 
     def __iter__(self) -> Iterator[tuple[Trial, np.ndarray, Columns]]:
-        job = self._job
+        job, reviewer = self._job, Reviewer(self._job)
         for trial in job.trials():
             running = self._counting(trial) if self._engine == "fixed" else trial.start("float")
             first = 0
@@ -107,7 +108,9 @@ class _Run:
                 self.rows += len(indices)
                 self._all_finite &= all(np.isfinite(values).all() for values in rows.values())
                 job.listener.progress("Tracking", self.samples, job.trial_count * trial.length)
+                reviewer.add(rows)
                 yield trial, indices, rows
+        reviewer.finish()
         job.warn_of_clipping(self.clipped)
         if self.saturations:
             job.warn(f"The filter saturated {self.saturations:,} times. `bittrue ranges` shows where.")
@@ -123,7 +126,7 @@ class _Run:
         def running(samples: np.ndarray) -> Columns:
             raw, clipped = design.quantise(samples)
             before = model.saturations
-            rows = design.decode(model.run(raw))
+            rows = design.run(model, raw)
             self.clipped += clipped
             self.saturations += (model.saturations - before) % (1 << 32)
             return rows

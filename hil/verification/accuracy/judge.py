@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hil.jobs.job import Job
+from hil.jobs.reviewing import Reviewer
 from hil.verification.accuracy.sample_by_sample import compare_samples
 from hil.verification.accuracy.spread import compare_with_spread
 from hil.verification.accuracy.truth import compare_with_truth
@@ -16,6 +17,8 @@ def judge_accuracy(job: Job, runs: Sequence[BoardRun], exact: bool, trials: int 
     Only if they were `exact` may the model stand in for the board on further signals and seeds.
     """
     twin, length = job.twin, runs[0].trial.length
+    if twin.review is not None:
+        _review(job, runs)
     if twin.longest is not None:
         # Past this the float filter has lost the signal too, and there is nothing to be close to.
         runs = [replace(run, trial=replace(run.trial, length=min(length, twin.longest[0]))) for run in runs]
@@ -31,3 +34,11 @@ def judge_accuracy(job: Job, runs: Sequence[BoardRun], exact: bool, trials: int 
     else:
         checks = [compare_with_spread(runs, exact, job.listener)]
     return Accuracy(tuple(checks), sum(run.trial.length for run in runs))
+
+
+def _review(job: Job, runs: Sequence[BoardRun]) -> None:
+    reviewer = Reviewer(job)
+    for run in runs:
+        for first, rows in run.outputs():
+            reviewer.add(run.trial.refer(first, rows)[1])
+    reviewer.finish()

@@ -8,7 +8,7 @@ parts from itself are left out. Nothing about the board or its formats has a say
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,8 +17,8 @@ from hil.jobs.trial import Trial
 from hil.listener import Listener
 from hil.verification.accuracy.verdict import BoardRun, Check
 from reference import Column, Columns, Filter, Twin
+from reference.rows import READY, burst_items, reported, values_at
 from reference.signals import CHUNK_SAMPLES
-from reference.twin import READY
 
 # Each dither is tried with both signs, so one of the two pushes a decision towards its edge.
 _DITHERS = 8
@@ -37,30 +37,74 @@ class _Tally:
     squares: float = 0.0
     worst: float = 0.0
     float_squares: float = 0.0
+    waiting: list[np.ndarray] = field(default_factory=list)  # items of a burst that only some runs have given
 
     @property
     def error(self) -> float:
         return math.sqrt(self.squares / max(self.count, 1))
 
     def add(self, board: Columns, reference: Columns, dithered: Sequence[Columns], tolerance: float) -> None:
-        column, name = self.column, self.column.name
-        compared = _ready(board) | _ready(reference) if name == READY else _ready(board) & _ready(reference)
-        firm, weights = compared, _weights(column, reference) * compared
-
-        def apart(rows: Columns) -> np.ndarray:
-            return np.abs(column.difference(rows[name], reference[name])) * weights
-
-        if dithered and weights.any():
-            moved = np.max([apart(rows) for rows in dithered], 0)
+        column = self.column
+        weights, (expected, *others) = self._aligned([reference, board, *dithered])
+        if not len(weights):
+            return
+        _check_shapes(column, others[0], expected)
+        apart, *moves = (_row_sizes(column.difference(values, expected)) * weights for values in others)
+        firm = np.ones(len(weights), bool)
+        if moves and weights.any():
+            moved = np.max(moves, 0)
             # Any filter answers dither a little. Were that enough, a tight tolerance would excuse every row.
             usual = float(np.quantile(np.nan_to_num(moved), 0.25, weights=weights, method="inverted_cdf"))
-            firm = compared & ~(moved > max(tolerance, _EDGE_FACTOR * usual))
-        differences = apart(board)[firm]
-        self.count += len(differences)
-        self.left_out += int(compared.sum()) - len(differences)
-        self.squares += float(np.sum(differences**2))
-        self.worst = max(self.worst, float(differences.max(initial=0)))
-        self.float_squares += float(np.sum(reference[name][firm] ** 2))
+            firm = ~(moved > max(tolerance, _EDGE_FACTOR * usual))
+        self.count += int(firm.sum())
+        self.left_out += int((~firm).sum())
+        self.squares += float(np.sum(apart[firm] ** 2))
+        peaks = np.abs(column.difference(others[0], expected)).reshape(len(firm), -1).max(axis=1) * weights
+        self.worst = max(self.worst, float(peaks[firm].max(initial=0)))
+        self.float_squares += float(np.sum(_row_sizes(expected)[firm] ** 2))
+
+    def _aligned(self, runs: Sequence[Columns]) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The weight of each row to compare, and each run's values there. Float and board come first."""
+        column, (reference, board) = self.column, runs[:2]
+        if not column.burst:
+            kept = _compared(column, board, reference)
+            return _weights(column, reference, kept), [values_at(rows, column.name, kept) for rows in runs]
+        # Items are matched by their order, since rounding may move one to the next sample's burst.
+        streams = [burst_items(rows, column.name)[0] for rows in runs]
+        if self.waiting:
+            streams = [np.concatenate(pair) for pair in zip(self.waiting, streams, strict=True)]
+        count = min(map(len, streams))
+        self.waiting = [stream[count:] for stream in streams]
+        return np.ones(count), [stream[:count] for stream in streams]
+
+
+def mean_square_difference(column: Column, rows: Columns, reference: Columns) -> float:
+    """Between two whole runs, on the rows that both report."""
+    tally = _Tally(column)
+    tally.add(rows, reference, [], math.inf)
+    return tally.error**2
+
+
+def _compared(column: Column, board: Columns, reference: Columns) -> np.ndarray:
+    """Indices of the rows that both report or, for `ready` itself, that either does."""
+    flags = [rows[READY] != 0 for rows in (board, reference) if READY in rows]
+    if not flags:
+        return reported(board)
+    return np.flatnonzero(np.any(flags, axis=0) if column.name == READY else np.all(flags, axis=0))
+
+
+def _row_sizes(values: np.ndarray) -> np.ndarray:
+    """Each row's magnitude: of an array, the rms over its elements."""
+    sizes = np.abs(values)
+    return sizes if sizes.ndim == 1 else np.sqrt(np.mean(sizes.reshape(len(sizes), -1) ** 2, axis=1))
+
+
+def _check_shapes(column: Column, board: np.ndarray, reference: np.ndarray) -> None:
+    if board.shape != reference.shape:
+        raise UsageError(
+            f"A row of {column.name} has the shape {board.shape[1:]} in the kernel, and "
+            f"{reference.shape[1:]} in the float twin. Make them agree."
+        )
 
 
 def compare_samples(runs: Sequence[BoardRun], listener: Listener) -> list[Check]:
@@ -123,16 +167,12 @@ def _dithered_filters(trial: Trial) -> list[Filter]:
     return [dithered(seed, sign * size) for seed in range(_DITHERS) for sign in (1, -1)]
 
 
-def _weights(column: Column, reference: Columns) -> np.ndarray:
-    if column.weight is None:
-        return np.ones(len(reference[column.name]))
+def _weights(column: Column, reference: Columns, kept: np.ndarray) -> np.ndarray:
+    if column.weight is None or not len(kept):
+        return np.ones(len(kept))
     if column.weight not in reference:
         raise UsageError(f"The weight of {column.name} is {column.weight!r}, which is no column. Name one.")
-    return np.fmin(np.abs(reference[column.weight]), 1)
-
-
-def _ready(rows: Columns) -> np.ndarray:
-    return rows[READY] != 0 if READY in rows else np.ones(len(next(iter(rows.values()))), bool)
+    return np.fmin(_row_sizes(values_at(reference, column.weight, kept)), 1)
 
 
 def _check(tally: _Tally, tolerance: float) -> Check:

@@ -1,6 +1,7 @@
 """A random filter where there is no truth: is it further from a float run than other float seeds are?"""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -58,8 +59,9 @@ def _floor(trial: Trial) -> float:
         return column.tolerance
     if not trial.twin.loss_is_squared:
         return 2 / max(len(reported(trial.start("float")(next(trial.chunks())))), 1)
-    leaves = {leaf.name: leaf for leaf in trial.design.output.leaves}
-    return math.ldexp(1, -leaves[column.name].format.frac) if column.name in leaves else 0.0
+    leaves = trial.design.output.leaves
+    own = (leaf for leaf in leaves if column.name in (leaf.name, re.split(r"[.\[]", leaf.name)[0]))
+    return next((math.ldexp(1, -leaf.format.frac) for leaf in own), 0.0)
 
 
 def _distances(

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
 
 from hil.jobs.trial import Trial
 from reference import Columns
+from reference.rows import rows_of
 from reference.signals import CHUNK_SAMPLES
 
 
@@ -22,7 +24,7 @@ class BoardRun:
     def of_model(cls, trial: Trial) -> Self:
         """What an exact board would make of `trial`, held in memory."""
         rows = trial.run(trial.start("fixed"))
-        return cls(trial, lambda first, count: {name: rows[name][first : first + count] for name in rows})
+        return cls(trial, partial(rows_of, rows))
 
     def chunks(self) -> Iterator[tuple[np.ndarray, Columns]]:
         """The trial's samples with the board's rows for them."""

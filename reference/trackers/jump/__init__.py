@@ -4,6 +4,7 @@ Using Kalman Filter with Non Linear Improvements"."""
 from reference.trackers.jump import kalman, model
 from reference.trackers.jump.kalman import bandwidth, steady_gain
 from reference.trackers.jump.preparation import prepare
+from reference.trackers.jump.review import AlarmReview
 from reference.twin import Column, Twin
 
 __all__ = ["TWINS", "bandwidth", "steady_gain"]
@@ -24,6 +25,7 @@ def _twin(method: str, defaults: model.JumpParameters, summary: str) -> Twin:
         summary,
         real_input=True,
         prepare=prepare,
+        review=AlarmReview,
     )
 
 
