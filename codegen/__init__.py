@@ -2,6 +2,7 @@
 
 from codegen.adapter import adapter
 from codegen.floats import float32_files
-from codegen.library import build_hash, c_name, library
+from codegen.identity import build_hash
+from codegen.library import c_name, library
 
 __all__ = ["adapter", "build_hash", "c_name", "float32_files", "library"]

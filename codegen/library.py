@@ -1,7 +1,5 @@
 """The files that a user drops into their firmware."""
 
-import hashlib
-import re
 from functools import cache, cached_property
 
 from codegen.declarations import Types, stored_word
@@ -141,10 +139,3 @@ def source_of(design: Design) -> Source:
 def library(design: Design) -> dict[str, str]:
     """The text of each file of the C library, by name."""
     return source_of(design).library(design)
-
-
-def build_hash(design: Design) -> bytes:
-    """Eight bytes that identify the generated code, whatever its coefficients, seed and comments."""
-    code = " ".join(re.sub(r"/\*.*?\*/", " ", "".join(source_of(design).files.values()), flags=re.S).split())
-    formats = [(leaf.format.frac, leaf.format.lo) for leaf in design.input.leaves + design.output.leaves]
-    return hashlib.sha256(f"{code}{formats}".encode()).digest()[:8]

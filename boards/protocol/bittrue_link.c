@@ -32,7 +32,12 @@
 #error "the link carries inputs and outputs of at most 4096 bytes a sample"
 #endif
 
+/* An adapter without buffers, as written for version 1, still serves that version. */
+#ifdef BT_APP_BLOCK
+#define PROTOCOL_VERSION 2u
+#else
 #define PROTOCOL_VERSION 1u
+#endif
 #define HEADER_BYTES 7u /* kind, run id, sequence number */
 #define NAME_BYTES 32u
 #define OFFSET_BYTES 4u

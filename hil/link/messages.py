@@ -7,7 +7,7 @@ from typing import Any
 
 from hil.link.errors import LinkError, WrongImage
 
-PROTOCOL_VERSION = 1
+PROTOCOL_VERSION = 2  # the host speaks every version up to this one
 SMALLEST_BUFFER = 64
 NAME_BYTES = 32
 SEQUENCE_NUMBERS = 1 << 16
@@ -16,6 +16,9 @@ HEADER = struct.Struct("<BIH")  # kind, run id, sequence number
 OFFSET = struct.Struct("<I")
 STATE_SPAN = struct.Struct("<IH")  # offset, count
 _HELLO = struct.Struct("<BBBBBIHHHHII8s")
+
+# Parts of a build's eight bytes, from protocol 2. The rest stands for the code.
+REVISION, INTERFACE = slice(0, 1), slice(1, 4)
 
 FROM_BOARD = 0x80  # a reply's kind is its request's with this bit set
 
@@ -55,6 +58,10 @@ class Hello:
     name: str
 
     @property
+    def sizes(self) -> tuple[int, int, int, int]:
+        return self.input_bytes, self.output_bytes, self.params_bytes, self.state_bytes
+
+    @property
     def trailer_bytes(self) -> int:
         """What follows the outputs in a step's reply."""
         return 12 if self.has_cycles else 8
@@ -73,7 +80,7 @@ class Reply:
 
 
 def parse_hello(body: bytes) -> Hello:
-    if body and body[0] != PROTOCOL_VERSION:
+    if body and not 1 <= body[0] <= PROTOCOL_VERSION:
         remedy = "Upgrade bittrue, or flash" if body[0] > PROTOCOL_VERSION else "Flash"
         raise WrongImage(
             f"The board speaks version {body[0]} of the protocol and this bittrue speaks version "

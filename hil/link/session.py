@@ -75,15 +75,26 @@ class Link:
         self._batches: deque[int] = deque()  # samples in each unanswered request
         self._calls = 0  # lets a stream notice that another call has overtaken it
 
-    def expect(self, name: str, build_hash: bytes) -> None:
-        """Raises `WrongImage` unless the board runs this build of this tracker."""
+    def expect(self, name: str, build_hash: bytes, sizes: tuple[int, ...] | None = None) -> None:
+        """Raises `WrongImage` unless the board runs this build of this tracker.
+
+        Code from another release of the generator cannot be compared, so only its interface must agree: in
+        protocol 1, which knows no more, the packed `sizes` of input, output, parameters and state.
+        """
         remedy = (
             f"Flash it with `bittrue flash {name} --board BOARD` (or restart `bittrue emulate`), "
             "giving the same -p and --config options as here."
         )
         if self.hello.name != name.encode()[: messages.NAME_BYTES].decode(errors="replace"):
             raise WrongImage(f"The board on {self.port} runs {self.hello.name!r}, not {name!r}. {remedy}")
-        if self.hello.build_hash != build_hash:
+        hello = self.hello
+        if hello.protocol == 1:
+            agrees = sizes in (None, hello.sizes)
+        elif hello.build_hash[messages.REVISION] != build_hash[messages.REVISION]:
+            agrees = hello.build_hash[messages.INTERFACE] == build_hash[messages.INTERFACE]
+        else:
+            agrees = hello.build_hash == build_hash
+        if not agrees:
             raise WrongImage(
                 f"The board on {self.port} runs another build of {name} ({self.hello.build_hash.hex()}, "
                 f"not {build_hash.hex()}): its sizes, formats or source differ. {remedy}"

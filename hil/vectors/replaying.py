@@ -12,6 +12,7 @@ import fixedpoint
 from hil.bench import Bench
 from hil.errors import UsageError
 from hil.link import Link, LinkError, Reply, WrongImage
+from hil.link.messages import INTERFACE
 from hil.listener import Listener
 from hil.outputs import PathName
 from hil.vectors.comparing import LOOK_BACK, Difference, Step, first_difference
@@ -106,15 +107,15 @@ def _check_image(link: Link, vectors: Vectors, outputs_only: bool, listener: Lis
     sizes = (layouts.input.size, layouts.output.size, layouts.params.size)
     fits = (hello.input_bytes, hello.output_bytes, hello.params_bytes) == sizes
     state_fits = outputs_only or hello.state_bytes == layouts.state.size
-    try:
-        link.expect(vectors.tracker, hello.build_hash if fits and state_fits else vectors.build_hash)
-    except WrongImage as error:
-        if fits and not state_fits:
-            error.add_note(_USE_OUTPUTS_ONLY)
-        raise
+    link.expect(vectors.tracker, hello.build_hash)
     if not (fits and state_fits):
-        raise WrongImage(f"The records of {hello.name} on the board have other sizes than in these vectors.")
-    if hello.build_hash != vectors.build_hash:
+        raise WrongImage(
+            f"The board runs another build of {hello.name}, whose records have other sizes than in these "
+            f"vectors. {_USE_OUTPUTS_ONLY if fits else 'Build it with their parameters, or save new ones.'}"
+        )
+    # Between releases of the generator the code always differs, which says nothing of the tracker.
+    comparable = hello.build_hash[: INTERFACE.stop] == vectors.build_hash[: INTERFACE.stop]
+    if comparable and hello.build_hash != vectors.build_hash:
         listener.note(f"This is another build of {vectors.tracker} than the one that made the vectors.")
 
 

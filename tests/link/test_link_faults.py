@@ -303,9 +303,9 @@ def test_the_wrong_image_is_named_with_how_to_flash(roomy_board):
         with pytest.raises(WrongImage, match="runs 'stand-in', not 'other'.*bittrue flash other"):
             link.expect("other", HASH)
         with pytest.raises(WrongImage, match="another build of stand-in.*bittrue flash stand-in"):
-            link.expect(NAME, bytes(8))
+            link.expect(NAME, bytes(8), (2, 1, 1, 1))
 
 
 def test_another_version_of_the_protocol_is_named():
-    with pytest.raises(WrongImage, match="speaks version 2.*Upgrade bittrue"):
-        messages.parse_hello(b"\2")
+    with pytest.raises(WrongImage, match="speaks version 3.*Upgrade bittrue"):
+        messages.parse_hello(b"\3")
