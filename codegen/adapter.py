@@ -2,25 +2,44 @@
 
 import re
 
-from codegen.library import Source, build_hash, source_of
+from codegen.identity import build_hash
+from codegen.library import Source, source_of
 from codegen.text import render
 from fixedpoint import Design
+from reference.twin import READY
 
-_PLACES = {"params": "tracker.params", "state": "tracker.state", "input": "input", "output": "output"}
+_PLACES = {
+    "params": ("params", "tracker.params"),
+    "state": ("state", "tracker.state"),
+    "sample": ("input", "input[index]"),
+    "row": ("output", "output[index]"),
+}
+_LARGEST_BY_VALUE = 16  # bytes of an input
+_LARGEST_IDLE_ROW = 128  # bytes of an output that is worth handling when it is not ready
 
 
-def adapter(design: Design) -> dict[str, str]:
-    """The text of `bittrue_app.h` and `bittrue_app.c`."""
-    return adapter_for(design, source_of(design))
+def has_idle_rows(design: Design) -> bool:
+    """Whether the rows that are not ready are so many, or so large, that a harness should leave them out."""
+    is_large = _has_ready(design) and design.output.size > _LARGEST_IDLE_ROW
+    return is_large or design.program.samples_a_row > 1
 
 
-def adapter_for(design: Design, source: Source) -> dict[str, str]:
+def _has_ready(design: Design) -> bool:
+    return design.output.position_of(READY) is not None
+
+
+def adapter(design: Design, block: int | None = None) -> dict[str, str]:
+    """The text of `bittrue_app.h` and `bittrue_app.c`, with a buffer of `block` samples for `_process`."""
+    return adapter_for(design, source_of(design), block)
+
+
+def adapter_for(design: Design, source: Source, block: int | None = None) -> dict[str, str]:
     types = source.types
     visits = {
-        role: types.for_each_number(
+        visited: types.for_each_number(
             types.roles[role], place, lambda _, path: f"visit(&{path}, sizeof {path});"
         )
-        for role, place in _PLACES.items()
+        for visited, (role, place) in _PLACES.items()
     }
     # Octal escapes keep a user's tracker name from ending the string or forming a trigraph.
     title = "".join(
@@ -31,6 +50,11 @@ def adapter_for(design: Design, source: Source) -> dict[str, str]:
         "app.h",
         title=title,
         hash=", ".join(f"0x{byte:02X}" for byte in build_hash(design)),
-        sizes={role: getattr(design, role).size for role in _PLACES},
+        sizes={role: getattr(design, role).size for role, _ in _PLACES.values()},
+        block=block or 0,
     )
-    return {"bittrue_app.h": header, "bittrue_app.c": render("app.c", name=source.name, visits=visits)}
+    by_pointer = design.input.size > _LARGEST_BY_VALUE and "_step_at(" in source.files[f"{source.name}.h"]
+    code = render(
+        "app.c", name=source.name, visits=visits, has_ready=_has_ready(design), by_pointer=by_pointer
+    )
+    return {"bittrue_app.h": header, "bittrue_app.c": code}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import itertools
 import json
+import numbers
 import shutil
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -21,6 +22,7 @@ from hil.outputs import PathName, replacing
 # Records what was written, so that the next run can tell a hand edit from its own earlier output.
 MANIFEST = ".bittrue-generated.json"
 _MANIFEST_VERSION = 1
+MOST_BLOCK_SAMPLES = 1 << 20
 
 
 def project_files(design: fixedpoint.Design, board: boards.Board, baud: int | None = None) -> dict[str, str]:
@@ -92,3 +94,10 @@ def _back_up(path: Path) -> Path:
     backup = next(path.with_name(name) for name in names if not path.with_name(name).exists())
     shutil.copy2(path, backup)
     return backup
+
+
+def checked_block(block: int | None) -> int | None:
+    """`--block`, if it is a number of samples that firmware can be built for."""
+    if block is not None and not (isinstance(block, numbers.Integral) and 1 <= block <= MOST_BLOCK_SAMPLES):
+        raise UsageError(f"--block must be a whole number from 1 to {MOST_BLOCK_SAMPLES:,}, not {block}.")
+    return None if block is None else int(block)

@@ -11,6 +11,8 @@ import boards
 import hil
 from hil.cli.app import app
 from hil.porting.cost import counting
+from hil.porting.cost.firmware import Firmware
+from hil.porting.cost.load import load_of
 
 
 def run(*words):
@@ -36,11 +38,17 @@ def test_blocks_add_up_to_the_instructions_that_the_emulator_steps(board, monkey
         def call(self, function, *arguments):
             ran = []
             hook = self.cpu.hook_add(unicorn.UC_HOOK_CODE, lambda _cpu, address, *_: ran.append(address))
-            super().call(function, *arguments)
+            result = super().call(function, *arguments)
             self.cpu.hook_del(hook)
-            if function == "bt_app_step":
-                stepped.append(sum(self.function_at(address).name != function for address in ran))
+            names, inside = [self.function_at(address).name for address in ran], False
+            for name in names:
+                if name == "bt_app_step" and not inside:
+                    stepped.append(0)
+                inside = name == "bt_app_step" or (inside and name != "bt_cost_run")
+                if inside and name != "bt_app_step":
+                    stepped[-1] += 1
             self.cpu.ctl_flush_tb()
+            return result
 
     cost = hil.measure_cost(job, board)
     monkeypatch.setattr(counting, "Machine", Stepping)
@@ -128,8 +136,48 @@ def test_cycles_come_only_from_a_physical_board(monkeypatch):
     assert (cost.cycles_mean, cost.highest_rate) == (250, boards.load("cortex-m4").clock_hz / 250)
 
 
+@pytest.mark.parametrize("board", ["cortex-m0", "hexagon"])
+def test_buffers_are_counted_whole_and_for_each_sample(board, need):
+    if board == "hexagon":
+        need("qemu-hexagon")
+    job = hil.Job("jump", samples=100)
+    steps, buffers = hil.measure_cost(job, board), hil.measure_cost(job, board, block=16)
+    assert (buffers.samples, len(buffers.calls)) == (96, 6) and "jump_pulse_process" not in steps.profile
+    assert buffers.instructions_mean == buffers.calls.sum() / 96 <= buffers.worst_call / 16
+    assert buffers.instructions_mean == pytest.approx(steps.instructions_mean, rel=0.3)
+    assert sum(buffers.profile.values()) == pytest.approx(buffers.instructions_mean)
+
+
+@pytest.mark.parametrize(("board", "block"), [("cortex-m4", None), ("cortex-m4", 8), ("hexagon", 8)])
+def test_a_library_that_computes_other_bits_has_no_cost(board, block, need, monkeypatch):
+    if board == "hexagon":
+        need("qemu-hexagon")
+    monkeypatch.setattr(Firmware, "params", property(lambda self: bytes(self.design.params.size)))
+    with pytest.raises(boards.BoardError, match="differ from the model's"):
+        hil.measure_cost(hil.Job("jump", samples=64), board, block=block)
+
+
+def test_a_rate_is_judged_by_the_worst_call_too():
+    calls = np.tile([10] * 99 + [1900], 30)  # at 10 kHz, there is time for 100 in each
+    load = load_of(calls, 1, 10_000, 1e6)
+    assert (load.mean, load.worst_call) == pytest.approx((0.289, 19)) and not load.fits
+    assert load.worst_windows == pytest.approx({0.01: 0.289, 0.001: 1.99})
+    assert load.backlog_samples in (18, 19)
+    buffered = load_of(calls.reshape(-1, 100).sum(axis=1), 100, 10_000, 1e6)
+    assert buffered.fits and list(buffered.worst_windows) == [0.01]
+    cost = hil.measure_cost("jump")
+    between = cost.clock_hz / (cost.instructions_mean + cost.instructions_max) * 2
+    assert "fits on average, but its worst step does not" in run("jump", "--rate", between).output
+
+
 @pytest.mark.parametrize(
-    ("words", "message"), [(["--board", "host"], "microcontroller"), (["--arithmetic", "double"], "float32")]
+    ("words", "message"),
+    [
+        (["--board", "host"], "microcontroller"),
+        (["--arithmetic", "double"], "float32"),
+        (["--block", "0"], "--block must be"),
+        (["--block", "64", "--samples", "63"], "do not fill one buffer"),
+    ],
 )
 def test_bad_usage(words, message):
     result = run("jump", *words)

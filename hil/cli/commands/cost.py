@@ -1,12 +1,17 @@
 """`bittrue cost`."""
 
-from typing import Annotated
+import dataclasses
+from typing import TYPE_CHECKING, Annotated
 
 import hil
 from hil import defaults
 from hil.cli import terminal
+from hil.cli.commands.block_option import Block
 from hil.cli.options import Baud, Board, Compiler, Json, Optimise, Port, option, with_job
 from hil.outputs import check_outputs, write_json
+
+if TYPE_CHECKING:
+    from hil.porting.cost import Load
 
 _PROFILE_ROWS = 12
 
@@ -19,6 +24,7 @@ def command(
         str,
         option("--arithmetic", metavar="fixed|float32", help="float32 builds the same kernels with floats."),
     ] = "fixed",
+    block: Block = None,
     compiler: Compiler = None,
     optimise: Optimise = defaults.OPTIMISE,
     port: Port = None,
@@ -27,19 +33,20 @@ def command(
 ) -> None:
     """Count a tracker's instructions, flash, RAM and stack on a board.
 
-    With --rate, or a FILE that has one, it says whether that rate can fit. With --port it also reads a real
-    board's cycle counter.
+    With --rate, or a FILE that has one, it says whether that rate can fit, on average and in the worst step
+    or buffer. With --port it also reads a real board's cycle counter.
     """
     check_outputs([json], job.input_files())
     cost = hil.measure_cost(
-        job, board, arithmetic, compiler=compiler, optimise=optimise, port=port, baud=baud
+        job, board, arithmetic, compiler=compiler, optimise=optimise, port=port, baud=baud, block=block
     )
     rate = job.first_trial.prepared.signal.rate if job.file else job.input_options.get("rate")
-    fits = None if rate is None or cost.highest_rate is None else bool(rate <= cost.highest_rate)
+    load = None if rate is None else cost.load(rate)
     if json is not None:
-        write_json(json, cost.summary() | {"rate": rate, "rate_fits": fits, "warnings": job.warnings})
+        verdict = {"rate": rate, "rate_fits": load and load.fits, "load": load and dataclasses.asdict(load)}
+        write_json(json, cost.summary() | verdict | {"warnings": job.warnings})
     terminal.say(f"{cost.tracker} on {cost.board}, {cost.arithmetic}, built by {cost.compiler}")
-    terminal.say_table(_figures(cost) + _rates(cost, rate, fits), "  ")
+    terminal.say_table(_figures(cost) + _rates(cost, rate, load), "  ")
     terminal.say("Mean instructions in each function, without those it calls")
     rows = list(cost.profile.items())
     rest = [("others", sum(share for _, share in rows[_PROFILE_ROWS:]))] * (len(rows) > _PROFILE_ROWS)
@@ -54,6 +61,11 @@ def _figures(cost: "hil.Cost") -> list[tuple[str, str]]:
         f"{cost.instructions_mean:,.1f} a sample, {cost.instructions_max:,} at worst "
         f"(emulated, {cost.samples:,} samples)"
     )
+    if cost.block:
+        instructions = (
+            f"{cost.instructions_mean:,.1f} a sample, {cost.worst_call / cost.block:,.1f} in the worst "
+            f"buffer (emulated, {len(cost.calls):,} buffers of {cost.block:,})"
+        )
     stack = "at its peak" if cost.stack_is_measured else "at most, by the call graph"
     cycles = (
         [] if cost.cycles_mean is None else [("Cycles", f"{cost.cycles_mean:,.1f} a sample on the board")]
@@ -67,14 +79,27 @@ def _figures(cost: "hil.Cost") -> list[tuple[str, str]]:
     ]
 
 
-def _rates(cost: "hil.Cost", rate: float | None, fits: bool | None) -> list[tuple[str, str]]:
+def _rates(cost: "hil.Cost", rate: float | None, load: "Load | None") -> list[tuple[str, str]]:
     if cost.highest_rate is None or cost.clock_hz is None:
         return [("Rate", "cannot be judged: the board's description has no clock_hz")] if rate else []
     bound = f"{cost.highest_rate:,.0f} samples a second at {cost.clock_hz / 1e6:g} MHz (an upper bound)"
-    if rate is None:
+    if rate is None or load is None:
         return [("Highest rate", bound)]
-    verdict = "fits within that bound" if fits else "does not fit"
+    call = "buffer" if cost.block else "step"
+    if load.fits:
+        verdict = "fits within that bound"
+    else:
+        verdict = "does not fit" if load.mean > 1 else f"fits on average, but its worst {call} does not"
+    worst = f"{cost.worst_call:,} instructions, "
+    if load.worst_call <= 1:
+        worst += f"{load.worst_call:.0%} of the time until the next"
+    else:
+        worst += f"{load.worst_call:,.1f} {'buffer' if cost.block else 'sample'} periods"
+        worst += f": queue at least {load.backlog_samples:,} more samples, or lose some" * (load.mean <= 1)
+    windows = ((f"Worst {1e3 * s:g} ms", f"{part:.0%} of the core") for s, part in load.worst_windows.items())
     return [
         ("Highest rate", bound),
-        ("Rate", f"{rate:,.0f} {verdict}: {rate / cost.highest_rate:.0%} of the core"),
+        ("Rate", f"{rate:,.0f} {verdict}: {load.mean:.0%} of the core on average"),
+        (f"Worst {call}", worst),
+        *windows,
     ]

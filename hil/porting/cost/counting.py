@@ -1,103 +1,157 @@
-"""Steps a tracker in the bundled emulator and counts its instructions, a basic block at a time."""
+"""Runs a library in the bundled emulator and counts its instructions."""
 
+import ctypes
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
 
+import numba
+import numpy as np
 import unicorn
+from numba import types
+from unicorn.unicorn_py3.unicorn import uclib
 
 import boards
 from boards.emulation.machine import Machine
-
-# The exchange of samples runs within this much of the stack, which is put back after it.
-_HARNESS_STACK_BYTES = 256
+from hil.porting.cost.firmware import Firmware
+from hil.porting.cost.workload import Workload
 
 _POWER_ON = "bt_board_power_on"  # a hook in the Cortex-M start-up code
 _THUMB_RETURN = b"\x70\x47"  # bx lr
+_PAGE = 0x1000
+# Packed samples and rows in one call into the emulator, unless a single round needs more.
+_BATCH_BYTES = 1 << 20
+_BATCH_INSTRUCTIONS = 50_000_000  # Ctrl-C waits for a batch
 
-Block = tuple[int, int]  # address and bytes
+# The hook's memory is one array of int64: these, a pair for each halfword of code, and a total for each call.
+_ORIGIN, _HALFWORDS, _COUNTING, _SO_FAR, _CALLS, _PAIRS = range(6)
+# A pair is how often the instruction there ran, after its length in halfwords or else one of these.
+_HARNESS, _BEGINS, _ENDS = 0, -1, -2
 
 
 @dataclass
 class Count:
-    steps: list[int] = field(default_factory=list)  # instructions for each sample
+    steps: list[int] = field(default_factory=list)  # instructions in each step or buffer
     by_address: Counter[int] = field(default_factory=Counter)  # how often each instruction ran
     outputs: bytes = b""
     stack_bytes: int = 0
 
 
-def _instruction_addresses(code: bytes, address: int, is_thumb: bool) -> list[int]:
-    """Thumb-2 and compressed RISC-V both give an instruction's length in its first halfword."""
-    found, offset = [], 0
-    while offset < len(code):
-        found.append(address + offset)
-        is_long = code[offset + 1] >= 0xE8 if is_thumb else code[offset] & 3 == 3
-        offset += 4 if is_long else 2
-    return found
+def _on_block(_engine: Any, address: int, size: int, memory: Any) -> None:
+    first = (address - memory[_ORIGIN]) >> 1
+    if first < 0 or first + (size >> 1) > memory[_HALFWORDS]:
+        return
+    at = _PAIRS + 2 * first
+    if memory[at] == _BEGINS:
+        memory[_COUNTING] = 1
+    elif memory[at] == _ENDS:
+        memory[_PAIRS + 2 * memory[_HALFWORDS] + memory[_CALLS]] = memory[_SO_FAR]
+        memory[_CALLS] += 1
+        memory[_COUNTING] = memory[_SO_FAR] = 0
+    elif memory[_COUNTING]:
+        end, ran = at + size, 0
+        while at < end and memory[at] > 0:
+            memory[at + 1] += 1
+            at += 2 * memory[at]
+            ran += 1
+        memory[_SO_FAR] += ran
 
 
-class _Blocks(dict[Block, list[int]]):
-    """The addresses of each block's instructions. The adapter's own are left out."""
+@cache
+def _native_hook() -> Any:
+    signature = types.void(types.voidptr, types.int64, types.int32, types.CPointer(types.int64))
+    return numba.cfunc(signature, cache=True)(_on_block)
 
-    def __init__(self, machine: Machine) -> None:
-        self._machine = machine
-        self._is_thumb = machine.cpu.ctl_get_arch() == unicorn.UC_ARCH_ARM
 
-    def __missing__(self, block: Block) -> list[int]:
-        function = self._machine.function_at(block[0])
-        is_adapter = function is not None and function.name == "bt_app_step"
-        found = self[block] = (
-            [] if is_adapter else _instruction_addresses(self._machine.read(*block), block[0], self._is_thumb)
+class _Counter:
+    """A hook on every basic block, in machine code: one in Python would take most of the time."""
+
+    def __init__(self, machine: Machine, entry: str, most_calls: int) -> None:
+        self._origin = origin = machine.functions[0].address
+        code = np.frombuffer(machine.read(origin, (machine.address_of("bt_data_load") - origin) & ~1), "<u2")
+        self._memory = np.zeros(_PAIRS + 2 * len(code) + most_calls, np.int64)
+        self._memory[[_ORIGIN, _HALFWORDS]] = origin, len(code)
+        lengths, self._runs = self._memory[_PAIRS : _PAIRS + 2 * len(code)].reshape(-1, 2).T
+        # Thumb-2 and compressed RISC-V both give an instruction's length in its first halfword.
+        is_thumb = machine.cpu.ctl_get_arch() == unicorn.UC_ARCH_ARM
+        lengths[:] = 1 + (code >= 0xE800 if is_thumb else code & 3 == 3)
+        for name, first in (("bt_cost_run", _HARNESS), (entry, _BEGINS), ("bt_cost_mark", _ENDS)):
+            start = (machine.address_of(name) - origin) // 2
+            lengths[start : start + machine.symbols[name].size // 2] = _HARNESS
+            lengths[start] = first
+        # The binding's `hook_add` would wrap the hook in Python.
+        status = uclib.uc_hook_add(
+            machine.cpu._uch,
+            ctypes.byref(ctypes.c_size_t()),
+            unicorn.UC_HOOK_BLOCK,
+            ctypes.c_void_p(_native_hook().address),
+            ctypes.c_void_p(self._memory.ctypes.data),
+            ctypes.c_uint64(1),
+            ctypes.c_uint64(0),
         )
-        return found
+        if status != unicorn.UC_ERR_OK:
+            raise unicorn.UcError(status)
+
+    def take_calls(self) -> list[int]:
+        """The instructions of each call since this was last asked."""
+        calls, self._memory[_CALLS] = self._memory[_CALLS], 0
+        return self._memory[_PAIRS + 2 * len(self._runs) :][:calls].tolist()
+
+    def by_address(self) -> Counter[int]:
+        return Counter({self._origin + 2 * int(at): int(self._runs[at]) for at in np.flatnonzero(self._runs)})
 
 
-def count(
-    board: boards.Board,
-    image: boards.Image,
-    params: bytes,
-    inputs: Iterable[bytes],
-    output_size: int,
-    budget: float,
-) -> Count:
-    """Run `init`, then a step for each of `inputs`, until they end or `budget` instructions have run."""
-    machine = Machine(board, image.elf)
-    trace: list[Block] = []
-    append = trace.append
-    machine.cpu.hook_add(unicorn.UC_HOOK_BLOCK, lambda _cpu, address, size, _user: append((address, size)))
+def _map_mailbox(machine: Machine, size: int) -> int:
+    """Memory for packed values outside the board's own, where it takes nothing from the library."""
+    size, start = -(-size // _PAGE) * _PAGE, 0x1000_0000
+    for low, high, _ in sorted(machine.cpu.mem_regions()):
+        if low < start + size and high >= start:
+            start = high + 1 + 0x1000_0000  # a stray pointer must still fault
+    machine.cpu.mem_map(start, size, unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE)
+    return start
+
+
+def count(firmware: Firmware, image: boards.Image, work: Workload, progress: Callable[[int], None]) -> Count:
+    """Run `init`, then the workload, until its samples or its budget end."""
+    design, machine = firmware.design, Machine(firmware.board, image.elf)
+    input_bytes = work.round * firmware.size_of(design.input)
+    rows_a_round = work.round if work.keeps_idle_rows else design.most_rows(work.round) + 1
+    round_bytes = input_bytes + rows_a_round * firmware.size_of(design.output)
+    most_rounds = max(_BATCH_BYTES // round_bytes, 1)
+    counter = _Counter(machine, firmware.entry, most_rounds * work.calls_a_round)
     # Only the core is emulated, so start-up code that sets up a real board's peripherals returns at once.
     if _POWER_ON in machine.symbols:
         machine.write(machine.address_of(_POWER_ON), _THUMB_RETURN)
     machine.run_to_main()
-    # Free memory above the variables carries the packed values; the stack is at the other end of it.
-    mailbox, top = machine.address_of("bt_bss_end"), machine.address_of("bt_stack_top") - _HARNESS_STACK_BYTES
-
-    def through_mailbox(function: str, packed: bytes) -> bytes:
-        saved = machine.read(mailbox, len(packed)), machine.read(top, _HARNESS_STACK_BYTES)
-        machine.write(mailbox, packed)
-        machine.call(function, mailbox)
-        reply = machine.read(mailbox, len(packed))
-        machine.write(mailbox, saved[0])
-        machine.write(top, saved[1])
-        return reply[:output_size]
-
+    mailbox = _map_mailbox(machine, max(most_rounds * round_bytes, len(firmware.params)))
+    rows = mailbox + most_rounds * input_bytes
+    machine.write(mailbox, firmware.params)
+    machine.call("bt_cost_load_params", mailbox)
     machine.clear_stack()
-    if params:
-        through_mailbox("bt_cost_load_params", params)
     machine.call("bt_app_init")
-    result, blocks, runs, outputs, sample = Count(), _Blocks(machine), Counter[Block](), [], b""
-    for sample in inputs:
-        outputs.append(through_mailbox("bt_cost_exchange", bytes(output_size) + sample))
-        trace.clear()
-        machine.call("bt_app_step")
-        ran = Counter(trace)
-        runs.update(ran)
-        result.steps.append(sum(len(blocks[block]) * times for block, times in ran.items()))
-        budget -= result.steps[-1]
-        if budget <= 0:
-            break
-    outputs.append(through_mailbox("bt_cost_exchange", bytes(output_size) + sample))
-    for block, times in runs.items():
-        result.by_address.update(dict.fromkeys(blocks[block], times))
-    result.outputs, result.stack_bytes = b"".join(outputs[1:]), machine.peak_stack()
+    result, outputs = Count(stack_bytes=machine.peak_stack()), []
+    machine.clear_stack()
+
+    done, spent, rounds, dearest = 0, 0, 1, 1
+    while done < work.rounds and spent < work.budget:
+        raw = work.raw(done, done + rounds)
+        machine.write(mailbox, firmware.packed(design.input, raw))
+        end = machine.call("bt_cost_run", mailbox, rounds * work.calls_a_round, rows, work.keeps_idle_rows)
+        outputs.append(machine.read(rows, end - rows))
+        work.check(raw, outputs[-1])
+        calls = counter.take_calls()
+        result.steps += calls
+        done, spent = done + rounds, spent + sum(calls)
+        progress(done * work.round)
+        # Batches shrink towards the end of the budget, so that counting stops in the round that spends it.
+        dearest = max(dearest, int(np.reshape(calls, (rounds, -1)).sum(axis=1).max()))
+        affordable = int(min((work.budget - spent) / 2, _BATCH_INSTRUCTIONS) / dearest)
+        rounds = max(min(2 * rounds, most_rounds, affordable, work.rounds - done), 1)
+
+    pointer = int.from_bytes(machine.read(machine.address_of("bt_cost_stack_pointer"), 4), "little")
+    harness_frame = machine.address_of("bt_stack_top") - pointer
+    result.stack_bytes = max(result.stack_bytes, machine.peak_stack() - harness_frame)
+    result.by_address, result.outputs = counter.by_address(), b"".join(outputs)
     return result

@@ -31,6 +31,19 @@ class Firmware:
     floating: bool
     compiler: str | None
     optimise: str | int
+    block: int | None = None
+
+    @property
+    def entry(self) -> str:
+        """The adapter's function whose callees are counted."""
+        return "bt_app_process" if self.block else "bt_app_step"
+
+    def differs(self, samples: int) -> boards.BoardError:
+        block = f" --block {self.block}" if self.block else ""
+        return boards.BoardError(
+            f"Within {samples:,} samples, the outputs on {self.board.name} differ from the model's, so their "
+            f"cost means nothing. `bittrue verify{block}` on this board finds the first wrong bit."
+        )
 
     @property
     def params(self) -> bytes:
@@ -73,7 +86,8 @@ class Firmware:
         files |= boards.firmware_files(self.board, library, None)
         files["firmware/main.c"] = resources.files("hil.porting.cost").joinpath(harness).read_text()
         files["firmware/bittrue_packed.h"] = "".join(f"{byte},\n" for byte in built_in)
-        flags = ["-g", "-gdwarf-4", *_FLOAT_FLAGS * self.floating]
+        flags = ["-g", "-gdwarf-4", f"-DBT_APP_BLOCK={self.block or 0}", *_FLOAT_FLAGS * self.floating]
+        flags.append(f"-DBT_COST_CHECKS={int(not self.floating)}")
         libraries = ["-lm", "-lc", "-lgcc"] if self.floating and "gcc" in (self.compiler or "") else []
         if self.floating and not libraries:
             files["lib/bittrue_atan2f.c"] = (

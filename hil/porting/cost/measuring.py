@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import math
 import shutil
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -16,19 +14,17 @@ import boards
 import codegen
 from hil import defaults
 from hil.bench import Bench
+from hil.bench.generation import checked_block
 from hil.errors import UsageError
 from hil.jobs.job import Job, JobLike
-from hil.jobs.trial import Trial
 from hil.outputs import PathName
 from hil.porting.cost import counting, symbols, tracing
 from hil.porting.cost.firmware import Firmware
+from hil.porting.cost.load import Load, load_of
+from hil.porting.cost.workload import Workload
 from reference import Columns
 
 Arithmetic = Literal["fixed", "float32"]
-
-# Unless the user names a number of samples, counting stops at whichever of these comes first.
-USUAL_SAMPLES = 5000
-USUAL_INSTRUCTIONS = 12_000_000
 
 
 @dataclass(frozen=True)
@@ -41,7 +37,7 @@ class Cost:
     compiler: str
     samples: int
     instructions_mean: float
-    instructions_max: int
+    instructions_max: int  # with `block`, the worst buffer's share for each sample, rounded up
     flash_bytes: int  # code and tables, with the run-time routines that they call
     ram_bytes: int  # one tracker: state and coefficients
     stack_bytes: int
@@ -51,6 +47,20 @@ class Cost:
     issue_width: int  # the most instructions that the core starts in one cycle
     cycles_mean: float | None = None  # from a real board's counter
     rows: Columns = field(default_factory=dict, repr=False, compare=False)  # from the bundled emulator
+    block: int | None = None  # samples in each call of `_process`; None for `_step`
+    # The instructions of each step or buffer.
+    calls: np.ndarray = field(default_factory=lambda: np.zeros(0, int), repr=False, compare=False)
+
+    @property
+    def worst_call(self) -> int:
+        """The instructions of the dearest step or buffer."""
+        return int(self.calls.max(initial=self.instructions_max))
+
+    def load(self, rate: float) -> Load | None:
+        """What the library takes of the core at `rate` samples a second, if the board has a clock."""
+        if self.highest_rate is None:
+            return None
+        return load_of(self.calls, self.block or 1, rate, self.highest_rate * self.instructions_mean)
 
     @property
     def highest_rate(self) -> float | None:
@@ -59,8 +69,9 @@ class Cost:
         return self.clock_hz / work if self.clock_hz else None
 
     def summary(self) -> dict[str, Any]:
-        names = [each.name for each in dataclasses.fields(self) if each.name != "rows"]
-        return {name: getattr(self, name) for name in names} | {"highest_rate_upper_bound": self.highest_rate}
+        names = [each.name for each in dataclasses.fields(self) if each.name not in ("rows", "calls")]
+        more = {"worst_call": self.worst_call, "highest_rate_upper_bound": self.highest_rate}
+        return {name: getattr(self, name) for name in names} | more
 
 
 def measure_cost(
@@ -72,9 +83,13 @@ def measure_cost(
     optimise: str | int = defaults.OPTIMISE,
     port: str | None = None,
     baud: int | None = None,
+    block: int | None = None,
 ) -> Cost:
-    """The cost of the job's tracker on the job's signal. With `port`, that board's cycles are read too."""
-    job = Job.of(job)
+    """The cost of the job's tracker on the job's signal. With `port`, that board's cycles are read too.
+
+    With `block`, the library's `_process` is called on that many samples at a time, in place of `_step`.
+    """
+    job, block = Job.of(job), checked_block(block)
     target = board if isinstance(board, boards.Board) else boards.load(board)
     if arithmetic not in ("fixed", "float32"):
         raise UsageError(f"--arithmetic is fixed or float32, not {arithmetic!r}.")
@@ -88,9 +103,10 @@ def measure_cost(
         )
     floating = arithmetic == "float32"
     compiler = compiler or (_compiler_with_libm(job, target) if floating else None)
-    firmware = Firmware(job.first_trial.design, target, floating, compiler, optimise)
+    firmware = Firmware(job.first_trial.design, target, floating, compiler, optimise, block)
     job.listener.progress(f"Building for {target.name}", 0, None)
-    image, firmware_sources, count = (_call if target.core.unicorn else _trace)(job, firmware)
+    image, firmware_sources, work, count = (_call if target.core.unicorn else _trace)(job, firmware)
+    samples = len(count.steps) * (block or 1)
     flash, ram = symbols.sizes(image.elf, firmware_sources)
     shares = symbols.profile(image.elf, f"{codegen.c_name(firmware.design)}.c", count.by_address)
     named = target.name if isinstance(board, boards.Board) else board
@@ -99,18 +115,20 @@ def measure_cost(
         board=target.name,
         arithmetic=arithmetic,
         compiler=compiler or next(iter(target.core.target_flags)),
-        samples=len(count.steps),
-        instructions_mean=float(np.mean(count.steps)),
-        instructions_max=max(count.steps),
+        samples=samples,
+        instructions_mean=sum(count.steps) / samples,
+        instructions_max=math.ceil(max(count.steps) / (block or 1)),
         flash_bytes=flash,
         ram_bytes=ram,
         stack_bytes=count.stack_bytes,
         stack_is_measured=bool(target.core.unicorn),
-        profile={name: total / len(count.steps) for name, total in shares.most_common()},
+        profile={name: total / samples for name, total in shares.most_common()},
         clock_hz=target.clock_hz,
         issue_width=target.core.issue_width,
-        cycles_mean=None if port is None else _cycles(job, Bench(board=named, port=port, baud=baud)),
-        rows=firmware.rows(count.outputs),
+        cycles_mean=None if port is None else _cycles(job, work, Bench(board=named, port=port, baud=baud)),
+        rows=work.columns(count.outputs),
+        block=block,
+        calls=np.array(count.steps),
     )
 
 
@@ -126,42 +144,24 @@ def _compiler_with_libm(job: Job, board: boards.Board) -> str | None:
     return None
 
 
-def _raw_chunks(job: Job) -> Iterator[np.ndarray]:
-    trial: Trial = job.first_trial
-    trial = dataclasses.replace(trial, length=min(trial.length, job.samples or USUAL_SAMPLES))
-    return (job.first_trial.design.quantise(chunk)[0] for chunk in trial.chunks())
+_Counted = tuple[boards.Image, set[str], Workload, counting.Count]
 
 
-def _inputs(job: Job, firmware: Firmware) -> Iterator[bytes]:
-    for done, row in enumerate(itertools.chain.from_iterable(_raw_chunks(job))):
-        job.listener.progress("Counting instructions", done, None)
-        yield firmware.packed(firmware.design.input, row[np.newaxis])
-
-
-def _budget(job: Job) -> float:
-    return math.inf if job.samples else USUAL_INSTRUCTIONS
-
-
-def _call(job: Job, firmware: Firmware) -> tuple[boards.Image, set[str], counting.Count]:
+def _call(job: Job, firmware: Firmware) -> _Counted:
+    work = Workload(job, firmware)
     image, sources = firmware.build("called.c")
-    output_size = firmware.size_of(firmware.design.output)
-    inputs = _inputs(job, firmware)
-    return (
-        image,
-        sources,
-        counting.count(firmware.board, image, firmware.params, inputs, output_size, _budget(job)),
-    )
+    progress = job.listener.progress
+    count = counting.count(firmware, image, work, lambda done: progress("Counting instructions", done, None))
+    return image, sources, work, count
 
 
-def _trace(job: Job, firmware: Firmware) -> tuple[boards.Image, set[str], counting.Count]:
-    room = max(tracing.MOST_PACKED_BYTES // firmware.size_of(firmware.design.input), 1)
-    inputs = list(itertools.islice(_inputs(job, firmware), room))
-    image, sources = firmware.build("traced.c", firmware.params + b"".join(inputs))
-    entry = f"{codegen.c_name(firmware.design)}_step"
-    return image, sources, tracing.count(firmware.board, image, entry, len(inputs), _budget(job))
+def _trace(job: Job, firmware: Firmware) -> _Counted:
+    work = Workload(job, firmware, tracing.MOST_PACKED_BYTES // firmware.size_of(firmware.design.input))
+    image, sources = firmware.build("traced.c", tracing.built_in(firmware, work))
+    return image, sources, work, tracing.count(firmware, image, work)
 
 
-def _cycles(job: Job, bench: Bench) -> float | None:
+def _cycles(job: Job, work: Workload, bench: Bench) -> float | None:
     design = job.first_trial.design
     with bench.attach(design, job.listener) as attached:
         if not (attached.link.hello.has_cycles and bench.is_physical):
@@ -170,5 +170,5 @@ def _cycles(job: Job, bench: Bench) -> float | None:
             )
             return None
         attached.link.start(design.coefficients)
-        replies = list(attached.link.stream(map(design.input.pack, _raw_chunks(job))))
+        replies = list(attached.link.stream([design.input.pack(work.raw(0, work.rounds))]))
     return sum(reply.cycles or 0 for reply in replies) / sum(reply.count for reply in replies)

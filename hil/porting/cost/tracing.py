@@ -2,6 +2,7 @@
 
 import subprocess
 import threading
+import zlib
 from collections import Counter
 from collections.abc import Iterable
 from typing import IO
@@ -10,6 +11,8 @@ import boards
 from boards import programs
 from hil.porting.cost import symbols
 from hil.porting.cost.counting import Count
+from hil.porting.cost.firmware import Firmware
+from hil.porting.cost.workload import Workload
 
 # The samples are built into the firmware, where an AVR's tables must fit beside them.
 MOST_PACKED_BYTES = 16_000
@@ -34,31 +37,48 @@ def _blocks_run(log: Iterable[bytes]) -> Iterable[tuple[int, ...]]:
             listed.append(int(line.partition(b":")[0], 16))
 
 
-def _read(log: IO[bytes], functions: dict[str, range], entry: str, samples: int, budget: float) -> Count:
-    result, runs, this_step = Count(), Counter[tuple[int, ...]](), None
+def built_in(firmware: Firmware, work: Workload) -> bytes:
+    """What traced.c runs through."""
+    raw = work.raw(0, work.rounds)
+    calls = len(raw) // work.call
+    parts, crc = [firmware.params], 0
+    for call, rows in enumerate([b""] * calls if firmware.floating else work.expected(raw)):
+        crc = zlib.crc32(rows, crc)
+        samples = raw[call * work.call : (call + 1) * work.call]
+        parts += [firmware.packed(firmware.design.input, samples), bytes([crc & 0xFF])]
+    return b"".join(parts)
+
+
+def _read(log: IO[bytes], functions: dict[str, range], firmware: Firmware, work: Workload) -> Count:
+    result, runs, this_call = Count(), Counter[tuple[int, ...]](), None
+    entry, main = functions[firmware.entry], functions["main"]
+    mark, agrees = functions["bt_cost_mark"].start, functions["bt_cost_agrees"].start
+    calls, budget = work.rounds * work.calls_a_round, work.budget
     for block in _blocks_run(log):
-        if block[0] == functions[entry].start:
-            this_step = Counter[tuple[int, ...]]()
-        if this_step is None or block[0] in functions["main"] or block[0] in functions["bt_app_step"]:
-            continue
-        if block[0] != functions["bt_cost_mark"].start:
-            this_step[block] += 1
-            continue
-        runs.update(this_step)
-        result.steps.append(sum(len(ran) * times for ran, times in this_step.items()))
-        budget, this_step = budget - result.steps[-1], None
-        if len(result.steps) == samples or budget <= 0:
-            for ran, times in runs.items():
-                result.by_address.update(dict.fromkeys(ran, times))
-            return result
+        if block[0] == entry.start:
+            this_call = Counter[tuple[int, ...]]()
+        elif block[0] == mark:
+            if this_call is None:
+                raise firmware.differs(len(result.steps) * work.call)
+            runs.update(this_call)
+            result.steps.append(sum(len(ran) * times for ran, times in this_call.items()))
+            budget, this_call = budget - result.steps[-1], None
+        elif block[0] == agrees:
+            if len(result.steps) == calls or (budget <= 0 and len(result.steps) % work.calls_a_round == 0):
+                for ran, times in runs.items():
+                    result.by_address.update(dict.fromkeys(ran, times))
+                return result
+        elif this_call is not None and block[0] not in main and block[0] not in entry:
+            this_call[block] += 1
     raise boards.BoardError(
-        f"QEMU ended, or was stopped after {_TIMEOUT_SECONDS} s, with {len(result.steps)} of {samples} "
-        "samples counted. Lower --samples, and run `bittrue verify` on this board."
+        f"QEMU ended, or was stopped after {_TIMEOUT_SECONDS} s, with {len(result.steps) * work.call} of "
+        f"{calls * work.call} samples counted. Lower --samples, and run `bittrue verify` on this board."
     )
 
 
-def count(board: boards.Board, image: boards.Image, entry: str, samples: int, budget: float) -> Count:
-    """Run firmware built on traced.c until `samples` calls of `entry`, or `budget` instructions."""
+def count(firmware: Firmware, image: boards.Image, work: Workload) -> Count:
+    """Run firmware built on traced.c until the workload's samples or its budget end."""
+    board = firmware.board
     program, *arguments = (word.replace("{elf}", str(image.elf)) for word in board.emulator_command)
     command = [programs.require(program, f"emulate {board.name}"), "-d", "in_asm,exec,nochain", *arguments]
     quiet = subprocess.DEVNULL
@@ -67,7 +87,7 @@ def count(board: boards.Board, image: boards.Image, entry: str, samples: int, bu
         try:
             timer.start()
             assert qemu.stderr is not None
-            result = _read(qemu.stderr, symbols.functions(image.elf), entry, samples, budget)
+            result = _read(qemu.stderr, symbols.functions(image.elf), firmware, work)
         finally:
             timer.cancel()
             qemu.kill()
