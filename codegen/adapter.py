@@ -6,7 +6,6 @@ from codegen.identity import build_hash
 from codegen.library import Source, source_of
 from codegen.text import render
 from fixedpoint import Design
-from reference.twin import READY
 
 _PLACES = {
     "params": ("params", "tracker.params"),
@@ -25,7 +24,7 @@ def has_idle_rows(design: Design) -> bool:
 
 
 def _has_ready(design: Design) -> bool:
-    return design.output.position_of(READY) is not None
+    return design.output.position_of("ready") is not None
 
 
 def adapter(design: Design, block: int | None = None) -> dict[str, str]:
