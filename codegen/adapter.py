@@ -51,6 +51,7 @@ def adapter_for(design: Design, source: Source, block: int | None = None) -> dic
         hash=", ".join(f"0x{byte:02X}" for byte in build_hash(design)),
         sizes={role: getattr(design, role).size for role, _ in _PLACES.values()},
         block=block or 0,
+        has_idle_rows=has_idle_rows(design),
     )
     by_pointer = design.input.size > _LARGEST_BY_VALUE and "_step_at(" in source.files[f"{source.name}.h"]
     code = render(

@@ -19,6 +19,7 @@ _OPTIONS = {
     "source": ("DIR", "build this generated folder as it stands"),
     "compiler": ("CC", "build with this compiler"),
     "optimise": ("LEVEL", "the compiler's -O level"),
+    "block": ("N", "call _process on N samples at a time"),
 }
 
 
@@ -31,7 +32,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         help="a board's name or TOML file; repeat it to run each test on each board",
     )
     for name, (metavar, text) in _OPTIONS.items():
-        group.addoption(f"--bittrue-{name}", metavar=metavar, type=int if name == "baud" else str, help=text)
+        group.addoption(f"--bittrue-{name}", metavar=metavar, type=int if metavar == "N" else str, help=text)
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:

@@ -21,35 +21,55 @@
 #error "BT_LINK_WINDOW must be a power of two from 1 to 128"
 #endif
 
-/* Bytes of samples, parameters or state in one frame. It grows if a single sample needs more. */
+/* An adapter without buffers, as written for version 1, still serves that version. */
+#ifdef BT_APP_BLOCK
+#define PROTOCOL_VERSION 2u
+#define SIZE_BYTES 4u
+#define WANTS_READY_ROWS (BT_APP_BLOCK > 0 || BT_APP_HAS_IDLE_ROWS)
+#else
+#define PROTOCOL_VERSION 1u
+#define SIZE_BYTES 2u
+#define WANTS_READY_ROWS 0
+#endif
+
+/* Bytes of samples, parameters or state in one frame. */
 #ifndef BT_LINK_PAYLOAD
+#if WANTS_READY_ROWS && BT_RX_BUFFER >= 4096
+#define BT_LINK_PAYLOAD 960
+#else
 #define BT_LINK_PAYLOAD (BT_RX_BUFFER >= 256 ? 240 : 64)
+#endif
 #endif
 #if BT_LINK_PAYLOAD < 64 || BT_LINK_PAYLOAD > 4096
 #error "BT_LINK_PAYLOAD must be from 64 to 4096"
 #endif
-#if BT_APP_INPUT_BYTES > 4096 || BT_APP_OUTPUT_BYTES > 4096
-#error "the link carries inputs and outputs of at most 4096 bytes a sample"
-#endif
-
-/* An adapter without buffers, as written for version 1, still serves that version. */
-#ifdef BT_APP_BLOCK
-#define PROTOCOL_VERSION 2u
-#else
-#define PROTOCOL_VERSION 1u
-#endif
-#define HEADER_BYTES 7u /* kind, run id, sequence number */
-#define NAME_BYTES 32u
-#define OFFSET_BYTES 4u
-#define STEP_TRAILER_BYTES 12u /* state checksum, saturations, cycles */
-#define FAULT_COPIES 3u        /* nobody is left to repeat a fault notice that the line damages */
 
 #define INPUT_BYTES ((size_t)BT_APP_INPUT_BYTES)
 #define OUTPUT_BYTES ((size_t)BT_APP_OUTPUT_BYTES)
+
+#if PROTOCOL_VERSION == 1u
+#if BT_APP_INPUT_BYTES > 4096 || BT_APP_OUTPUT_BYTES > 4096
+#error "this adapter is of version 1, which carries at most 4096 bytes a sample: generate it again"
+#endif
+#define FEEDS 0
 #define AT_LEAST_PAYLOAD(bytes) ((bytes) > (size_t)BT_LINK_PAYLOAD ? (bytes) : (size_t)BT_LINK_PAYLOAD)
+#else
+/* FEED takes memory, so it is built only where STEP will not do. 64 bytes cover a frame's own, and probes. */
+#define FEEDS                                                                                        \
+    (WANTS_READY_ROWS || BT_APP_INPUT_BYTES > BT_LINK_PAYLOAD || BT_APP_OUTPUT_BYTES > BT_LINK_PAYLOAD || \
+     (BT_APP_INPUT_BYTES > 24 && BT_APP_INPUT_BYTES + 64 > BT_RX_BUFFER))
+#define AT_LEAST_PAYLOAD(bytes) ((size_t)BT_LINK_PAYLOAD)
+#endif
+
+#define HEADER_BYTES 7u /* kind, run id, sequence number */
+#define NAME_BYTES 32u
+#define OFFSET_BYTES 4u
+#define TRAILER_BYTES (FEEDS ? 20u : 12u) /* rows and their tally; state checksum, saturations, cycles */
+#define FAULT_COPIES 3u /* nobody is left to repeat a fault notice that the line damages */
+
 #define REQUEST_PAYLOAD AT_LEAST_PAYLOAD(INPUT_BYTES)
 #define REPLY_PAYLOAD AT_LEAST_PAYLOAD(OUTPUT_BYTES)
-#define REPLY_BYTES (HEADER_BYTES + REPLY_PAYLOAD + STEP_TRAILER_BYTES)
+#define REPLY_BYTES (HEADER_BYTES + REPLY_PAYLOAD + TRAILER_BYTES)
 #define NOTICE_BYTES (HEADER_BYTES + 4u)
 
 enum {
@@ -59,6 +79,7 @@ enum {
     STEP = 0x04,
     STATE = 0x05,
     LOAD = 0x06,
+    FEED = 0x07,
     FROM_BOARD = 0x80, /* a reply's kind is its request's with this bit set */
     ECHO = 0xF0,
     DAMAGED = 0xF1,
@@ -153,6 +174,35 @@ static uint32_t state_checksum(void)
     return ~cursor.crc;
 }
 
+static uint8_t *put_trailer(uint8_t *out, uint32_t cycles)
+{
+    out = bt_put(out, state_checksum(), 4u);
+    out = bt_put(out, bt_app_saturations(), 4u);
+#ifdef BT_HAS_CYCLES
+    out = bt_put(out, cycles, 4u);
+#else
+    (void)cycles;
+#endif
+    return out;
+}
+
+#ifdef BT_HAS_CYCLES
+#define CYCLES_NOW() bt_board_cycles()
+#else
+#define CYCLES_NOW() 0u
+#endif
+
+/* `total` and the cycles since `before`, stopping at the largest count. */
+static uint32_t add_cycles(uint32_t total, uint32_t before)
+{
+    const uint32_t taken = CYCLES_NOW() - before;
+    return taken > UINT32_MAX - total ? UINT32_MAX : total + taken;
+}
+
+#if FEEDS
+#include "bittrue_feed.h"
+#endif
+
 /* ---- Requests. Each writes its reply's body at `out` and returns the end, or NULL to refuse. ---- */
 
 static int lies_within(uint32_t offset, uint32_t count, uint32_t total)
@@ -169,21 +219,24 @@ static uint8_t *serve_open(uint8_t *out)
     *out++ = (uint8_t)(8u * sizeof(int));
     *out++ = (uint8_t)(8u * sizeof(void *));
 #ifdef BT_HAS_CYCLES
-    *out++ = 1u;
+    *out++ = FEEDS ? 3u : 1u;
 #else
-    *out++ = 0u;
+    *out++ = FEEDS ? 2u : 0u;
 #endif
     *out++ = BT_LINK_WINDOW;
     out = bt_put(out, BT_RX_BUFFER, 4u);
     out = bt_put(out, REQUEST_PAYLOAD, 2u);
     out = bt_put(out, REPLY_PAYLOAD, 2u);
-    out = bt_put(out, INPUT_BYTES, 2u);
-    out = bt_put(out, OUTPUT_BYTES, 2u);
+    out = bt_put(out, INPUT_BYTES, SIZE_BYTES);
+    out = bt_put(out, OUTPUT_BYTES, SIZE_BYTES);
     out = bt_put(out, BT_APP_PARAMS_BYTES, 4u);
     out = bt_put(out, BT_APP_STATE_BYTES, 4u);
     for (size_t index = 0u; index < sizeof hash; index++) {
         *out++ = hash[index];
     }
+#if PROTOCOL_VERSION > 1u
+    out = bt_put(out, BT_APP_BLOCK, 4u);
+#endif
     for (size_t index = 0u; index < NAME_BYTES && name[index] != '\0'; index++) {
         *out++ = (uint8_t)name[index];
     }
@@ -210,20 +263,10 @@ static uint8_t *serve_init(uint8_t *out)
 {
     bt_app_init();
     initialised = 1u;
-    return out;
-}
-
-/* Steps the tracker once, and returns the cycles that took where the core counts them. */
-static uint32_t timed_step(void)
-{
-#ifdef BT_HAS_CYCLES
-    const uint32_t before = bt_board_cycles();
-    bt_app_step();
-    return bt_board_cycles() - before;
-#else
-    bt_app_step();
-    return 0u;
+#if FEEDS
+    forget_feed();
 #endif
+    return out;
 }
 
 static uint8_t *serve_step(uint8_t *body, size_t length, uint8_t *out)
@@ -243,20 +286,16 @@ static uint8_t *serve_step(uint8_t *body, size_t length, uint8_t *out)
     uint32_t cycles = 0u;
     while (count-- > 0u) {
         body = copy(bt_app_visit_input, unpack_field, body, 0u, INPUT_BYTES);
-        const uint32_t taken = timed_step();
-        cycles = taken > UINT32_MAX - cycles ? UINT32_MAX : cycles + taken;
+        const uint32_t before = CYCLES_NOW();
+        bt_app_step();
+        cycles = add_cycles(cycles, before);
         out = copy(bt_app_visit_output, pack_field, out, 0u, OUTPUT_BYTES);
         if (++since_keep_alive == keep_alive_every && count > 0u) {
             since_keep_alive = 0u;
             bt_board_write(keep_alive, sizeof keep_alive);
         }
     }
-    out = bt_put(out, state_checksum(), 4u);
-    out = bt_put(out, bt_app_saturations(), 4u);
-#ifdef BT_HAS_CYCLES
-    out = bt_put(out, cycles, 4u);
-#endif
-    return out;
+    return put_trailer(out, cycles);
 }
 
 static uint8_t *serve_state(const uint8_t *body, size_t length, uint8_t *out)
@@ -288,6 +327,10 @@ static uint8_t *serve(uint8_t kind, uint8_t *body, size_t length, uint8_t *out)
         return serve_state(body, length, out);
     case LOAD:
         return serve_write(bt_app_visit_state, BT_APP_STATE_BYTES, body, length, out);
+#if FEEDS
+    case FEED:
+        return initialised ? serve_feed(body, length, out) : NULL;
+#endif
     default:
         return NULL;
     }

@@ -14,7 +14,7 @@ import codegen
 import fixedpoint
 from boards.serial_ports import boot_seconds
 from hil import defaults
-from hil.bench.generation import project_files, write_project
+from hil.bench.generation import checked_block, project_files, write_project
 from hil.errors import UsageError
 from hil.jobs.job import Job, JobLike
 from hil.link import Link, WrongImage, connect
@@ -43,6 +43,7 @@ class Bench:
     compiler: str | None = None
     optimise: str | int = defaults.OPTIMISE
     baud: int | None = None
+    block: int | None = None  # samples in each call of `_process`; None calls `_step`
 
     def __post_init__(self) -> None:
         if self.port is not None and (self.source is not None or self.compiler is not None):
@@ -53,6 +54,7 @@ class Bench:
         if self.source is not None and not Path(self.source).is_dir():
             raise UsageError(f"There is no folder {self.source}. Give one that `bittrue generate` wrote.")
         self.description.line_rate(self.baud)
+        checked_block(self.block)
 
     @cached_property
     def description(self) -> boards.Board:
@@ -69,9 +71,10 @@ class Bench:
     @property
     def label(self) -> str:
         """The board in words, for a summary."""
+        buffers = f" in buffers of {self.block:,}" if self.block else ""
         if self.port is not None:
-            return f"the board on {self.port}"
-        return self.description.name + ("" if self.description.core.native else " (emulated)")
+            return f"the board on {self.port}{buffers}"
+        return self.description.name + ("" if self.description.core.native else " (emulated)") + buffers
 
     @property
     def is_physical(self) -> bool:
@@ -87,6 +90,7 @@ class Bench:
             "compiler": self.compiler,
             "optimise": None if str(self.optimise) == defaults.OPTIMISE else self.optimise,
             "baud": self.baud,
+            "block": self.block,
         }
         return [word for name, value in options.items() if value for word in (f"--{name}", str(value))]
 
@@ -107,6 +111,8 @@ class Bench:
         except boards.DoesNotFit as error:
             if design is not None:
                 error.add_note(_how_to_shrink(design))
+            if self.block:
+                error.add_note("The buffers of --block take RAM too.")
             raise
 
     @contextmanager
@@ -125,10 +131,13 @@ class Bench:
                 link = stack.enter_context(connect(running.port, image.baud, running.failure))
             if design is not None:
                 self._check_image(link, design, listener or Listener())
+            if self.block:
+                link.expect_block(self.block)
             yield Attached(link=link, image=image)
 
     def _compile(self, folder: Path) -> boards.Image:
-        return boards.build(folder, self.description, self.compiler, self.optimise, self.baud)
+        flags = [f"-DBT_APP_BLOCK={self.block}"] if self.block else []
+        return boards.build(folder, self.description, self.compiler, self.optimise, self.baud, flags=flags)
 
     def _check_image(self, link: Link, design: fixedpoint.Design, listener: Listener) -> None:
         build = codegen.build_hash(design)
@@ -158,10 +167,11 @@ def emulate(
     compiler: str | None = None,
     optimise: str | int = defaults.OPTIMISE,
     baud: int | None = None,
+    block: int | None = None,
 ) -> boards.RunningBoard:
     """Start a virtual board. It answers on `.port` until `.stop()` or the end of a `with` block."""
     job = Job.of(job)
-    bench = Bench(board=board, source=source, compiler=compiler, optimise=optimise, baud=baud)
+    bench = Bench(board=board, source=source, compiler=compiler, optimise=optimise, baud=baud, block=block)
     return boards.start(bench.description, bench.build(job.design, job.listener))
 
 

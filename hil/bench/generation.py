@@ -25,28 +25,37 @@ _MANIFEST_VERSION = 1
 MOST_BLOCK_SAMPLES = 1 << 20
 
 
-def project_files(design: fixedpoint.Design, board: boards.Board, baud: int | None = None) -> dict[str, str]:
+def project_files(
+    design: fixedpoint.Design, board: boards.Board, baud: int | None = None, block: int | None = None
+) -> dict[str, str]:
     """The text of every file of a generated folder, by its path there."""
     library = codegen.library(design)
     return {
         **{f"lib/{name}": text for name, text in library.items()},
-        **{f"firmware/{name}": text for name, text in codegen.adapter(design).items()},
+        **{f"firmware/{name}": text for name, text in codegen.adapter(design, block).items()},
         **boards.firmware_files(board, library, baud),
     }
 
 
 def generate(
-    job: JobLike, folder: PathName, *, board: PathName = defaults.BOARD, baud: int | None = None
+    job: JobLike,
+    folder: PathName,
+    *,
+    board: PathName = defaults.BOARD,
+    baud: int | None = None,
+    block: int | None = None,
 ) -> list[Path]:
     """Write `lib/`, `firmware/`, a Makefile and a CMakeLists.txt into `folder`, and return their paths.
 
     A file in the way that is not bittrue's own unedited output is kept as NAME.orig, with a warning.
+    With `block`, the test firmware can call `_process` on up to that many samples.
     """
     job, folder = Job.of(job), Path(folder)
     description = boards.load(board)
     if folder.exists() and not folder.is_dir():
         raise UsageError(f"{folder} is a file. Give the name of a folder to write.")
-    files = {name: text.encode() for name, text in project_files(job.design, description, baud).items()}
+    texts = project_files(job.design, description, baud, checked_block(block))
+    files = {name: text.encode() for name, text in texts.items()}
     earlier = _read_manifest(folder)
     digests = {name: _digest(data) for name, data in sorted(files.items())}
     manifest = json.dumps({"version": _MANIFEST_VERSION, "files": digests}, indent=2) + "\n"

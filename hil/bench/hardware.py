@@ -42,7 +42,7 @@ def flash(
 ) -> Flashed:
     """Write the test firmware into `folder` as ELF, HEX and BIN and, if `program`, into the board.
 
-    `build_options` are those of `Bench`: board, source, compiler, optimise and baud.
+    `build_options` are those of `Bench`: board, source, compiler, optimise, baud and block.
     """
     from hil.bench import Bench  # Here, so that `doctor` does not wait for the compiler.
     from hil.jobs.job import Job

@@ -12,6 +12,7 @@ from hil.link.errors import (
     WrongImage,
 )
 from hil.link.exchange import Statistics
+from hil.link.feeding import Portion
 from hil.link.messages import Hello, Reply
 from hil.link.session import Link, connect
 
@@ -26,6 +27,7 @@ __all__ = [
     "LinkError",
     "PortBusy",
     "PortLost",
+    "Portion",
     "Reply",
     "Statistics",
     "WrongImage",

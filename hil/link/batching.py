@@ -5,7 +5,7 @@ import math
 from hil.link.errors import LinkError
 from hil.link.exchange import PROBE_RESERVE, Statistics
 from hil.link.framing import frame_bytes
-from hil.link.messages import HEADER, Hello
+from hil.link.messages import FEED, HEADER, OFFSET, Hello
 
 # A round trip through a USB bridge, as bytes of line time: 8 ms at 115200 baud.
 _LATENCY_BYTES = 96
@@ -15,6 +15,8 @@ _BATCH_SECONDS = 0.5
 _SLOW_SAMPLE_SECONDS = 0.02
 # A fast one sends two bytes of keep-alive for this much payload, in case it turns slow without warning.
 _KEEP_ALIVE_PAYLOAD = 32
+# FEED requests share the board's buffer only where each gets this much of it.
+_LEAST_FEED_SHARE = 128
 
 
 def largest_body(hello: Hello, requests: int = 1) -> int:
@@ -36,14 +38,30 @@ class Batching:
         self._affordable = 1
         self._sample_seconds = math.inf
 
+    @property
+    def needs_feed(self) -> bool:
+        """Whether a sample or its row is too large for one frame, and the board can take it in pieces."""
+        return self._fullest == 0 and self._hello.feeds
+
+    def feed_bytes(self) -> tuple[int, int]:
+        """The most bytes of samples in the next FEED request, and of rows in its reply."""
+        hello = self._hello
+        depth = max(min(hello.window, hello.buffer_bytes // _LEAST_FEED_SHARE), 1)
+        most = min(hello.request_payload + OFFSET.size, largest_body(hello, depth)) - FEED.size
+        surviving = max(self._surviving_payload(), 1)
+        return int(min(most, surviving)), int(min(hello.reply_payload, surviving))
+
     def size(self) -> int:
+        if self.needs_feed:
+            return 1
         if self._fullest == 0:
             needed = frame_bytes(HEADER.size + 1 + self._hello.input_bytes) + PROBE_RESERVE
             raise LinkError(
                 f"An input sample of {self._hello.input_bytes} bytes does not fit the board's receive "
                 f"buffer of {self._hello.buffer_bytes}. Make the buffer (BT_RX_BUFFER) at least {needed + 1}."
             )
-        return min(self._fullest, self._affordable, self._likely_to_survive())
+        likely_to_survive = self._surviving_payload() / self._sample_bytes
+        return min(self._affordable, int(max(min(likely_to_survive, self._fullest), 1)))
 
     def keep_alive_every(self) -> int:
         if self._sample_seconds > _SLOW_SAMPLE_SECONDS:
@@ -69,12 +87,11 @@ class Batching:
         reply = frame_bytes(HEADER.size + count * hello.output_bytes + hello.trailer_bytes)
         return count / max(request, reply, (request + reply + _LATENCY_BYTES) / depth)
 
-    def _likely_to_survive(self) -> int:
+    def _surviving_payload(self) -> float:
         """On a line that damages one byte in n, a payload of sqrt(n * overhead) wastes least."""
         seen = self._statistics
         damaged = seen.damaged_requests + seen.damaged_replies
         if seen.retries == 0 or damaged == 0:
-            return self._fullest
+            return math.inf
         overhead = frame_bytes(HEADER.size + self._hello.trailer_bytes)
-        payload = math.sqrt(overhead * (seen.bytes_sent + seen.bytes_received) / damaged)
-        return max(1, int(payload / self._sample_bytes))
+        return math.sqrt(overhead * (seen.bytes_sent + seen.bytes_received) / damaged)

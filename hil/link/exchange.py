@@ -58,6 +58,7 @@ class _Request:
     sequence: int
     frame: bytes
     keep_alives: int  # how many the board sends while it works on this
+    allowance: float  # seconds
     sent: bool = False
     in_flight: bool = False
     behind_gap: bool = False  # on its way to a board that will turn it down
@@ -98,10 +99,13 @@ class Exchange:
         self._buffer_bytes = hello.buffer_bytes
         return hello
 
-    def submit(self, kind: Kind, body: bytes = b"", keep_alives: int = 0) -> None:
-        """Queues a request. The caller keeps `pending` within the board's window."""
+    def submit(self, kind: Kind, body: bytes = b"", keep_alives: int = 0, allowance: float = 0.0) -> None:
+        """Queues a request. The caller keeps `pending` within the board's window.
+
+        `allowance` is how many seconds the board may work on it in silence, if more than the timeout.
+        """
         frame = framing.encode(HEADER.pack(kind, self._run, self._next_sequence) + body)
-        self._requests.append(_Request(kind, self._next_sequence, frame, keep_alives))
+        self._requests.append(_Request(kind, self._next_sequence, frame, keep_alives, allowance))
         self._next_sequence = (self._next_sequence + 1) % SEQUENCE_NUMBERS
         self._keep_alives_due += keep_alives
         self.statistics.requests += 1
@@ -137,6 +141,8 @@ class Exchange:
             self._send_requests()
         elif cause := self._failure():
             raise _emulator_ended(cause)
+        unanswered = (request.allowance for request in self._requests if request.reply is None)
+        self._watchdog.allowance = max(unanswered, default=0.0)
         if self._watchdog.seconds_left <= 0:
             raise self._watchdog.verdict(self._decoder.unfinished)
         if self._watchdog.now - self._quiet_since >= self._probe_delay() and self._send_probe():
@@ -179,7 +185,7 @@ class Exchange:
         unanswered = sum(isinstance(sent, _Probe) for sent in self._flight)
         room = (self._buffer_bytes - self._flight_bytes) // framing.PROBE_BYTES
         left = self._watchdog.seconds_left + self._watchdog.now - self._quiet_since
-        longest = max(self._watchdog.timeout / 20, left / (room + 1))
+        longest = max(self._watchdog.limit / 20, left / (room + 1))
         if 0 < room <= 3:
             return longest
         return min(_FIRST_PROBE_SECONDS * 2.0 ** min(unanswered, 20), longest)

@@ -72,9 +72,10 @@ class Port:
 
 def _open(name: str, baud: int, held: ExitStack) -> serial.Serial:
     try:
-        port = serial.serial_for_url(
-            name, baud, timeout=0, write_timeout=_WRITE_SECONDS, exclusive=True, do_not_open=True
-        )
+        port = serial.serial_for_url(name, baud, timeout=0, exclusive=True, do_not_open=True)
+        # pyserial refuses it for RFC 2217, whose socket has a timeout of its own.
+        if not name.lower().startswith("rfc2217://"):
+            port.write_timeout = _WRITE_SECONDS
     except (ValueError, serial.SerialException) as error:
         raise ValueError(
             f"{name!r} at {baud} baud is not a usable port ({error}). Give a device such as "

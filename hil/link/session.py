@@ -7,10 +7,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 
+import numpy as np
+
 from hil.link import messages
 from hil.link.batching import Batching, largest_body
 from hil.link.errors import LinkError, WrongImage
 from hil.link.exchange import Exchange, Statistics
+from hil.link.feeding import Feeding, Portion
 from hil.link.messages import Hello, Kind, Reply
 from hil.link.port import Port
 from hil.link.watchdog import TIMEOUT_VARIABLE, Watchdog
@@ -19,6 +22,8 @@ from hil.link.watchdog import TIMEOUT_VARIABLE, Watchdog
 DEFAULT_TIMEOUT = 8.0
 # No step is running during the greeting, so a board that is merely absent is given up on sooner.
 _GREETING_SHARE = 0.75
+# A board may take this many times as long as the model did on this computer, if the timeout is shorter.
+SLOWEST_BOARD = 2000
 
 
 @contextmanager
@@ -73,6 +78,8 @@ class Link:
         self._started = False
         self._answered = 0  # samples of this run
         self._batches: deque[int] = deque()  # samples in each unanswered request
+        self._feedings: deque[tuple[Feeding, bool]] = deque()  # of each unanswered FEED; whether its last
+        self._longest = self._least = 0.0  # allowances, in seconds
         self._calls = 0  # lets a stream notice that another call has overtaken it
 
     def expect(self, name: str, build_hash: bytes, sizes: tuple[int, ...] | None = None) -> None:
@@ -116,26 +123,63 @@ class Link:
             self._ask(Kind.LOAD, self._pieces(state or b""))
         self._started = True
 
-    def stream(self, chunks: Iterable[bytes], batch: int | None = None) -> Iterator[Reply]:
+    def stream(
+        self,
+        chunks: Iterable[bytes],
+        batch: int | None = None,
+        foresee: Callable[[bytes], float] | None = None,
+    ) -> Iterator[Reply]:
         """Steps the board through chunks of packed samples, and yields its replies in order.
 
         Chunks and replies are cut independently; `batch` caps the samples in one reply. A second
         stream continues the run. The board works ahead of the replies, so after leaving a stream
-        early, `start` again.
+        early, `start` again. `foresee` is given each reply's samples before they are sent, and returns the
+        seconds that this computer took over them, so that a long step is waited for.
         """
-        if not self._started:
-            raise ValueError("The run has not begun: call start(coefficients) before stream().")
+        self._check_started()
         if batch is not None and batch < 1:
             raise ValueError(f"A batch must hold at least one sample, not {batch}.")
         samples = _Samples(chunks, self.hello.input_bytes)
+        foresee = foresee or (lambda inputs: 0.0)
+        if self._batching.needs_feed:
+            singly = iter(lambda: samples.take(1), b"")
+            portions = (Portion(inputs, np.zeros(1, int), foresee(inputs)) for inputs in singly)
+            yield from self._feed(portions, None, idle_rows=True)
+            return
         with self._turn() as turn:
-            self._fill_window(samples, batch)
+            self._fill_window(samples, batch, foresee)
             while self._batches:
                 reply = self._next_step()
-                self._fill_window(samples, batch)  # first, so that the board works while the caller does
+                self._fill_window(samples, batch, foresee)  # first, so that the board works meanwhile
                 yield reply
-                if turn != self._calls:
-                    raise ValueError("This stream was ended by a later call on its link; begin a new one.")
+                self._check_turn(turn)
+
+    def process(self, portions: Iterable[Portion], block: int | None) -> Iterator[Reply]:
+        """As `stream`, with a reply for each portion that holds only the ready rows.
+
+        The board calls `_process` on `block` samples at a time, or `_step` if that is None.
+        """
+        self.expect_block(block)
+        self._check_started()
+        return self._feed(portions, block, idle_rows=False)
+
+    def expect_block(self, block: int | None) -> None:
+        """Raises `WrongImage` unless the firmware can serve `process` with this `block`."""
+        hello = self.hello
+        if hello.feeds and (block or 0) <= hello.block:
+            return
+        if hello.protocol == 1:
+            lack = "speaks version 1 of the protocol, which has no buffers"
+        else:
+            lack = f"was built for buffers of {hello.block:,} samples" if hello.block else "has no buffer"
+        raise WrongImage(
+            f"The firmware on {self.port} {lack}. Generate, flash or emulate it again with "
+            f"--block {block or 1}, or leave --block out here."
+        )
+
+    def stay_patient(self) -> None:
+        """Allows every later request as long as the longest so far, for going over the same samples again."""
+        self._least = self._longest
 
     def read_state(self) -> bytes:
         """The tracker's packed state after every sample sent so far."""
@@ -146,6 +190,18 @@ class Link:
             if len(state) != total:
                 raise messages.broken_protocol(f"it sent {len(state)} bytes of a state of {total}")
         return state
+
+    def _check_started(self) -> None:
+        if not self._started:
+            raise ValueError("The run has not begun: call start(coefficients) before stream().")
+
+    def _check_turn(self, turn: int) -> None:
+        if turn != self._calls:
+            raise ValueError("This stream was ended by a later call on its link; begin a new one.")
+
+    def _allowance(self, model_seconds: float) -> float:
+        self._longest = max(self._longest, SLOWEST_BOARD * model_seconds)
+        return max(self._least, SLOWEST_BOARD * model_seconds)
 
     def _check_size(self, what: str, packed: bytes, size: int) -> None:
         if len(packed) != size:
@@ -166,6 +222,8 @@ class Link:
         try:
             while self._batches:
                 self._next_step()
+            while self._feedings:
+                self._next_feed()
             yield self._calls
         except LinkError as error:
             error.samples = self._answered
@@ -183,7 +241,7 @@ class Link:
             replies.append(self._exchange.next_reply())
         return replies
 
-    def _fill_window(self, samples: "_Samples", batch: int | None) -> None:
+    def _fill_window(self, samples: "_Samples", batch: int | None, foresee: Callable[[bytes], float]) -> None:
         while len(self._batches) < self.hello.window:
             size = self._batching.size()
             inputs = samples.take(min(size, batch or size))
@@ -191,7 +249,8 @@ class Link:
                 return
             count = len(inputs) // self.hello.input_bytes
             every = self._batching.keep_alive_every()
-            self._exchange.submit(Kind.STEP, bytes([every]) + inputs, keep_alives=(count - 1) // every)
+            allowance = self._allowance(foresee(inputs))
+            self._exchange.submit(Kind.STEP, bytes([every]) + inputs, (count - 1) // every, allowance)
             self._batches.append(count)
             self.statistics.payload_sent += len(inputs)
 
@@ -200,6 +259,37 @@ class Link:
         body = self._exchange.next_reply()
         reply = messages.parse_step(body, self.hello, self._answered, self._batches.popleft())
         self._batching.observe(reply.count, time.monotonic() - began)
+        self._answered += reply.count
+        self.statistics.payload_received += len(reply.outputs)
+        return reply
+
+    def _feed(self, portions: Iterable[Portion], block: int | None, idle_rows: bool) -> Iterator[Reply]:
+        feedings = (Feeding(self.hello, portion, block, idle_rows) for portion in portions)
+        requests = ((each, *request) for each in feedings for request in each.requests(self._batching))
+
+        def fill_window() -> None:
+            while len(self._feedings) < self.hello.window and (request := next(requests, None)):
+                feeding, body, is_last = request
+                self._exchange.submit(Kind.FEED, body, 0, self._allowance(feeding.portion.model_seconds))
+                self._feedings.append((feeding, is_last))
+                self.statistics.payload_sent += len(body) - messages.FEED.size
+
+        with self._turn() as turn:
+            fill_window()
+            while self._feedings:
+                reply = self._next_feed()
+                fill_window()
+                if reply is not None:
+                    yield reply
+                    self._check_turn(turn)
+
+    def _next_feed(self) -> Reply | None:
+        body = self._exchange.next_reply()
+        feeding, is_last = self._feedings.popleft()
+        feeding.take(body)
+        if not is_last:
+            return None
+        reply = feeding.reply(self._answered)
         self._answered += reply.count
         self.statistics.payload_received += len(reply.outputs)
         return reply

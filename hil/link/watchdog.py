@@ -16,6 +16,7 @@ class Watchdog:
 
     def __init__(self, port: str, baud: int, timeout: float) -> None:
         self.timeout = timeout
+        self.allowance = 0.0  # seconds that the work in hand may take, if that is more than the timeout
         self.now = 0.0  # seconds waited in all
         self.hears_itself = False
         self.last_noise = b""
@@ -34,8 +35,12 @@ class Watchdog:
         self.now += min(self._looked - previous, _LONGEST_COUNTED_GAP)
 
     @property
+    def limit(self) -> float:
+        return max(self.timeout, self.allowance)
+
+    @property
     def seconds_left(self) -> float:
-        return self._progress_at + self.timeout - self.now
+        return self._progress_at + self.limit - self.now
 
     def saw_bytes(self) -> None:
         self._bytes_at = self.now
@@ -51,8 +56,8 @@ class Watchdog:
     def verdict(self, unfinished: bytes) -> LinkError:
         """The error to end with. Only the later half of the wait counts: a board's last frames
         before it died say nothing of what it is doing now."""
-        lately = self.now - self.timeout / 2
-        waited = f"{self.timeout:g} s"
+        lately = self.now - self.limit / 2
+        waited = f"{self.timeout:g} s" if self.limit == self.timeout else f"{self.limit:,.1f} s"
         noise = (unfinished or self.last_noise)[-_EXCERPT_BYTES:]
         if self.hears_itself:
             return BoardSilent(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ import pytest
 from numpy.typing import ArrayLike
 
 import fixedpoint
+from codegen.adapter import has_idle_rows
 from hil.bench import Bench
+from hil.bench.foresight import Foresight
 from hil.jobs.job import Job
 from hil.outputs import PathName
 from hil.runs.verifying import verify
@@ -44,11 +47,20 @@ class BoardUnderTest:
     def run(self, tracker: PathName | fixedpoint.Tracker, samples: ArrayLike, **options: Any) -> Columns:
         """The board's outputs by name, a row for each of `samples`, which are quantised and nothing else.
 
-        `options` are `parameters`, `config` and `seed`.
+        `options` are `parameters`, `config`, `seed` and `block`. With `block`, and for frames, rows that are
+        not ready stay on the board and read as 0.
         """
+        bench = replace(self._bench, block=options.pop("block", self._bench.block))
         design = Job(tracker, **options).design
-        inputs = design.input.pack(design.quantise(np.asarray(samples))[0])
-        with self._bench.attach(design) as attached:
-            attached.link.start(design.coefficients)
-            outputs = b"".join(reply.outputs for reply in attached.link.stream([inputs]))
-        return design.decode(design.output.unpack(outputs))
+        raw = design.quantise(np.asarray(samples))[0]
+        with bench.attach(design) as attached:
+            run = Foresight(attached.link, design)
+            skips_idle_rows = bench.block or (has_idle_rows(design) and attached.link.hello.feeds)
+            replies = list(run.ready_rows([raw], bench.block) if skips_idle_rows else run.every_row([raw]))
+        if any(reply.unexpected_rows is not None for reply, _ in replies):
+            pytest.fail("The board's rows were ready at other samples than the model's. Try `board.verify`.")
+        rows = design.output.unpack(b"".join(reply.outputs for reply, _ in replies))
+        if not (skips_idle_rows and replies):
+            return design.decode(rows)
+        indices = np.concatenate([reply.first + expected.indices for reply, expected in replies])
+        return design.decode_ready(len(raw), indices, rows)

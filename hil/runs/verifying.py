@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import BinaryIO
 
+from codegen.adapter import has_idle_rows
 from hil import defaults
 from hil.bench import Bench
 from hil.errors import UsageError
 from hil.jobs.job import Job, JobLike
+from hil.jobs.trial import Trial
 from hil.link import Link, LinkError
 from hil.outputs import PathName, check_outputs, json_text, replacing
 from hil.runs import explanations
@@ -19,8 +23,9 @@ from hil.runs.track_file import writing_track
 from hil.verification.accuracy import BoardRun, judge_accuracy
 from hil.verification.accuracy.statistics import FEWEST_TRIALS
 from hil.verification.edited_tables import edited_entries
-from hil.verification.exactness import Exactness
-from hil.verification.spool import Spool
+from hil.verification.exactness import Exactness, Mismatch
+from hil.verification.findings import WrongBit
+from hil.verification.spool import ReadySpool, Spool
 from hil.verification.summary import Verification
 
 MOST_TRIALS = 100_000
@@ -36,6 +41,7 @@ def verify(
     compiler: str | None = None,
     optimise: str | int = defaults.OPTIMISE,
     baud: int | None = None,
+    block: int | None = None,
     trials: int | None = None,
     diagnose: bool = True,
     reproducer: PathName | None = None,
@@ -51,7 +57,9 @@ def verify(
     other failure is an exception, and leaves the files as they were.
     """
     job = Job.of(job)
-    bench = Bench(board=board, port=port, source=source, compiler=compiler, optimise=optimise, baud=baud)
+    bench = Bench(
+        board=board, port=port, source=source, compiler=compiler, optimise=optimise, baud=baud, block=block
+    )
     if trials is not None and not FEWEST_TRIALS <= trials <= MOST_TRIALS:
         raise UsageError(
             f"--trials must be from {FEWEST_TRIALS} to {MOST_TRIALS}, not {trials}. Fewer could hardly fail."
@@ -69,10 +77,13 @@ def verify(
         exactness, wrong_bit = Exactness(), None
         with bench.attach(job.design, job.listener) as attached:
             link, began = attached.link, time.monotonic()
-            runs = _stream(link, job, exactness, Spool(scratch), f"Streaming to {bench.label}")
+            runs = _stream(link, job, exactness, scratch, bench)
             seconds, statistics = time.monotonic() - began, replace(link.statistics)
             if diagnose and (first := exactness.first):
-                wrong_bit = explanations.find_wrong_bit(link, job, runs[first.trial].trial, first, reproducer)
+                link.stay_patient()
+                trial = runs[first.trial].trial
+                wrong_bit = _wrong_buffer(link, trial, first, block) if block else None
+                wrong_bit = wrong_bit or explanations.find_wrong_bit(link, job, trial, first, reproducer)
         if source is not None and attached.image and attached.image.warnings:
             job.warn(f"The compiler said of {source}:\n{attached.image.warnings.strip()[:_MOST_QUOTED]}")
         if source is not None and exactness.passed:
@@ -100,8 +111,20 @@ def verify(
     return result
 
 
-def _stream(link: Link, job: Job, exactness: Exactness, spool: Spool, label: str) -> list[BoardRun]:
-    runs = []
+def _stream(link: Link, job: Job, exactness: Exactness, scratch: BinaryIO, bench: Bench) -> list[BoardRun]:
+    runs, label = [], f"Streaming to {bench.label}"
+
+    def every_row(trial: Trial) -> Iterator[None]:
+        spool = Spool(scratch)
+        runs.append(spool.begin(trial))
+        return map(spool.append, exactness.compare(link, trial))
+
+    def ready_rows(trial: Trial) -> Iterator[None]:
+        spool = ReadySpool(scratch, trial)
+        runs.append(spool.run)
+        return itertools.starmap(spool.append, exactness.compare_ready(link, trial, bench.block))
+
+    stream = ready_rows if bench.block or (has_idle_rows(job.design) and link.hello.feeds) else every_row
     try:
         for trial in job.trials():
             if trial.design.program is not job.design.program:
@@ -109,9 +132,7 @@ def _stream(link: Link, job: Job, exactness: Exactness, spool: Spool, label: str
                     f"Trial {trial.index} needs other sizes than trial 0, and a board runs one build. "
                     "Set the sizes with -p."
                 )
-            runs.append(spool.begin(trial))
-            for outputs in exactness.compare(link, trial):
-                spool.append(outputs)
+            for _ in stream(trial):
                 job.listener.progress(label, exactness.samples, job.trial_count * trial.length)
     except LinkError as error:
         if exactness.first is None:
@@ -123,6 +144,16 @@ def _stream(link: Link, job: Job, exactness: Exactness, spool: Spool, label: str
             )
         raise
     return runs
+
+
+def _wrong_buffer(link: Link, trial: Trial, mismatch: Mismatch, block: int) -> WrongBit | None:
+    from hil.verification.diagnose import first_wrong_buffer
+
+    samples = (trial.design.quantise(chunk)[0] for chunk in trial.chunks())
+    try:
+        return first_wrong_buffer(link, trial.design, samples, mismatch.reply, block)
+    except LinkError as error:
+        return WrongBit((f"The replay to the first wrong buffer did not finish. {error}",))
 
 
 def _write(result: Verification, runs: Sequence[BoardRun], **paths: PathName | None) -> None:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from hil.bench.foresight import Expected, Foresight
 from hil.jobs.trial import Trial
 from hil.link import Link, Reply
 from hil.verification.edited_tables import EditedEntry
@@ -22,7 +23,7 @@ _CHUNK_SAMPLES = 1 << 13
 class Mismatch:
     """The first difference. `board` and `model` are raw integers."""
 
-    kind: Literal["output", "checksum", "saturations"]
+    kind: Literal["output", "checksum", "saturations", "rows"]
     trial: int
     sample: int  # from 0; a checksum or count is known only after the last sample of a reply
     field: str
@@ -74,51 +75,77 @@ class Exactness:
 
     def compare(self, link: Link, trial: Trial) -> Iterator[bytes]:
         """Run `trial` on the board and on the model, tally the result, and yield the board's outputs."""
-        design = trial.design
-        model, backlog = design.model(), _Backlog(trial)
+        run = Foresight(link, trial.design)
+        for reply, _ in self._tally(trial, run, run.every_row(self._quantised(trial))):
+            yield reply.outputs
+
+    def compare_ready(
+        self, link: Link, trial: Trial, block: int | None
+    ) -> Iterator[tuple[np.ndarray, bytes]]:
+        """As `compare`, for the ready rows of `_process`, or of `_step`, each with the index of its sample.
+
+        The indices are the model's. Where the board made other rows, they are cut or padded to match.
+        """
+        run = Foresight(link, trial.design)
+        for reply, expected in self._tally(trial, run, run.ready_rows(self._quantised(trial), block)):
+            size = len(expected.outputs)
+            yield reply.first + expected.indices, reply.outputs[:size].ljust(size, b"\0")
+
+    def _quantised(self, trial: Trial) -> Iterator[np.ndarray]:
+        for samples in trial.chunks(_CHUNK_SAMPLES):
+            raw, clipped = trial.design.quantise(samples)
+            self.clipped += clipped
+            yield raw
+
+    def _tally(
+        self, trial: Trial, run: Foresight, replies: Iterable[tuple[Reply, Expected]]
+    ) -> Iterator[tuple[Reply, Expected]]:
         board_count = model_count = 0
-        link.start(design.coefficients)
-        for reply in link.stream(backlog.chunks()):
-            expected = model.run(backlog.take(reply.count))
+        for reply, expected in replies:
             board_added = (reply.saturations - board_count) % _COUNTER_RANGE
-            model_added = (model.saturations - model_count) % _COUNTER_RANGE
-            board_count, model_count = reply.saturations, model.saturations
-            if reply.outputs != design.output.pack(expected):
+            model_added = (expected.saturations - model_count) % _COUNTER_RANGE
+            board_count, model_count = reply.saturations, expected.saturations
+            if reply.unexpected_rows is None and reply.outputs != expected.outputs:
                 self._note_outputs(trial, reply, expected)
             else:
-                self._compare_trailer(trial, reply, model.checksum(), (board_added, model_added))
+                self._compare_trailer(trial, reply, expected, (board_added, model_added))
             self.samples += reply.count
             self.checksums += 1
             self.saturations += board_added
             if reply.cycles is not None:
                 self.cycles = (self.cycles or 0) + reply.cycles
-            yield reply.outputs
-        self.clipped += backlog.clipped
-        for site, count in model.saturations_by_site().items():
+            yield reply, expected
+        for site, count in run.model.saturations_by_site().items():
             self.saturations_by_site[str(site)] += count
 
-    def _note_outputs(self, trial: Trial, reply: Reply, expected: np.ndarray) -> None:
+    def _note_outputs(self, trial: Trial, reply: Reply, expected: Expected) -> None:
         layout = trial.design.output
         received = layout.unpack(reply.outputs)
-        differs = received != expected
+        differs = received != expected.rows
         self.mismatches += int(differs.any(axis=1).sum())
         row, leaf = map(int, np.argwhere(differs)[0])
         self.first_output = self.first_output or Mismatch(
             kind="output",
             trial=trial.index,
-            sample=reply.first + row,
+            sample=reply.first + int(expected.indices[row]),
             field=layout.leaves[leaf].name,
             board=int(received[row, leaf]),
-            model=int(expected[row, leaf]),
+            model=int(expected.rows[row, leaf]),
             board_value=float(layout.values(received)[row, leaf]),
-            model_value=float(layout.values(expected)[row, leaf]),
+            model_value=float(layout.values(expected.rows)[row, leaf]),
             reply=range(reply.first, reply.first + reply.count),
         )
         self.first = self.first or self.first_output
 
-    def _compare_trailer(self, trial: Trial, reply: Reply, checksum: int, added: tuple[int, int]) -> None:
-        kind: Literal["checksum", "saturations"]
-        if reply.checksum != checksum:
+    def _compare_trailer(
+        self, trial: Trial, reply: Reply, expected: Expected, added: tuple[int, int]
+    ) -> None:
+        kind: Literal["checksum", "saturations", "rows"]
+        checksum = expected.checksum
+        if reply.unexpected_rows is not None:
+            kind, (board, model) = "rows", (reply.unexpected_rows, len(expected.rows))
+            name = "rows since the last reply" + (", which came from other calls" if board == model else "")
+        elif reply.checksum != checksum:
             kind, name, (board, model) = "checksum", "the state's checksum", (reply.checksum, checksum)
         elif added[0] != added[1]:
             kind, name, (board, model) = "saturations", "saturations since the last reply", added
@@ -135,24 +162,3 @@ class Exactness:
             model=model,
             reply=samples,
         )
-
-
-class _Backlog:
-    """A trial's quantised samples, held from when the link takes them until the board has answered."""
-
-    def __init__(self, trial: Trial) -> None:
-        self._trial = trial
-        self._held = np.empty((0, len(trial.design.input.leaves)), np.int64)
-        self.clipped = 0
-
-    def chunks(self) -> Iterator[bytes]:
-        design = self._trial.design
-        for samples in self._trial.chunks(_CHUNK_SAMPLES):
-            raw, clipped = design.quantise(samples)
-            self.clipped += clipped
-            self._held = np.concatenate([self._held, raw])
-            yield design.input.pack(raw)
-
-    def take(self, count: int) -> np.ndarray:
-        taken, self._held = self._held[:count], self._held[count:]
-        return taken

@@ -6,6 +6,7 @@ from typing import Any
 
 import hil
 from hil.cli import terminal
+from hil.cli.commands.block_option import Block
 from hil.cli.options import Json, with_build_options, with_tracker_job
 from hil.outputs import check_outputs, write_json
 
@@ -14,7 +15,7 @@ _LOOK_SECONDS = 0.2
 
 @with_tracker_job
 @with_build_options
-def command(job: "hil.Job", bench_options: dict[str, Any], json: Json = None) -> None:
+def command(job: "hil.Job", bench_options: dict[str, Any], block: Block = None, json: Json = None) -> None:
     """Keep a virtual board running until Ctrl-C.
 
     The first line of output ends with its port.
@@ -23,12 +24,13 @@ def command(job: "hil.Job", bench_options: dict[str, Any], json: Json = None) ->
 
     check_outputs([json], job.input_files())
     name = hil.Bench(**bench_options).description.name
-    with hil.emulate(job, **bench_options) as running:
+    with hil.emulate(job, block=block, **bench_options) as running:
         try:
             if json is not None:
                 write_json(json, {"tracker": job.tracker.name, "board": name, "port": running.port})
             terminal.say(f"{job.tracker.name} is running on a virtual {name} at {running.port}")
-            advice = shlex.join(["bittrue", "verify", *job.arguments(), "--port", running.port])
+            buffers = ["--block", str(block)] if block else []
+            advice = shlex.join(["bittrue", "verify", *job.arguments(), *buffers, "--port", running.port])
             terminal.aside(f"Check it with: {advice}\nCtrl-C stops it.")
             while running.failure() is None:
                 time.sleep(_LOOK_SECONDS)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import hil
 from hil.cli import terminal
+from hil.cli.commands.block_option import Block
 from hil.cli.options import Json, option, with_build_options, with_tracker_job
 from hil.outputs import check_outputs, write_json
 
@@ -27,11 +28,13 @@ def command(
         option("--programmer", metavar="TOOL", help="pyocd, openocd or avrdude. [default: the board's]"),
     ] = None,
     files_only: Annotated[bool, option("--files-only", help="Write the files and program nothing.")] = False,
+    block: Block = None,
     json: Json = None,
 ) -> None:
     """Build a tracker's test firmware and program a real board with it."""
     if json is not None and json.parent != output:
         check_outputs([json], job.input_files())
+    bench_options = bench_options | {"block": block}
     board = hil.Bench(**bench_options).description
     done = hil.flash(job, output, port=port, programmer=programmer, program=not files_only, **bench_options)
     image = done.image
@@ -47,6 +50,7 @@ def command(
     if done.programmer is not None:
         terminal.say(f"Flashed {job.tracker.name} to {board.name} with {done.programmer}.")
     chosen = bench_options["board"] or board.name
-    rate = [] if image.baud == board.baud else ["--baud", str(image.baud)]
-    check = ["bittrue", "verify", *job.arguments(), "--board", chosen, *rate, "--port", done.port or "PORT"]
+    same = [] if image.baud == board.baud else ["--baud", str(image.baud)]
+    same += ["--block", str(block)] if block else []
+    check = ["bittrue", "verify", *job.arguments(), "--board", chosen, *same, "--port", done.port or "PORT"]
     terminal.say(f"Check the board with: {shlex.join(check)}")

@@ -7,6 +7,7 @@ import typer
 
 import hil
 from hil.cli import terminal
+from hil.cli.commands.block_option import Block
 from hil.cli.failures import VERDICT_FAILED
 from hil.cli.options import Json, Plot, option, with_bench, with_job
 
@@ -16,6 +17,7 @@ from hil.cli.options import Json, Plot, option, with_bench, with_job
 def command(
     job: "hil.Job",
     bench_options: dict[str, Any],
+    block: Block = None,
     output: Annotated[
         Path | None, option("-o", "--output", metavar="OUT.csv", help="Write the board's outputs.")
     ] = None,
@@ -43,6 +45,7 @@ def command(
     result = hil.verify(
         job,
         **bench_options,
+        block=block,
         trials=trials,
         diagnose=diagnose,
         reproducer=reproducer,

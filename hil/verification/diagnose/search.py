@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import tempfile
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import IO
 
 import numpy as np
 
 import fixedpoint
+from codegen.adapter import has_idle_rows
 from fixedpoint.language.source import Line
-from hil.link import Link
+from hil.bench.foresight import Expected, Foresight
+from hil.link import Link, Reply
 from hil.vectors.comparing import LOOK_BACK, Difference, Step, WrongField, first_difference, wrong_fields
 from hil.vectors.contents import CHECK, Layouts, Run
 from hil.vectors.recording import record_run, vectors_of
@@ -21,6 +25,7 @@ from hil.verification.diagnose.diagnosis import Diagnosis
 _CHUNK_SAMPLES = 8192
 # A reproducer that has to begin at init is given up beyond this, since it would no longer be small.
 _LONGEST_REPRODUCER = 100_000
+_LARGEST_REPRODUCER_BYTES = 16 << 20
 
 
 def first_wrong_bit(
@@ -31,8 +36,15 @@ def first_wrong_bit(
     `samples` are the run's raw inputs from its start, in chunks. `suspect` holds the samples of the first
     reply that differed.
     """
+    with replayable(design, samples, suspect.stop) as inputs:
+        return _Search(link, design, inputs).diagnose(suspect)
+
+
+@contextmanager
+def replayable(design: fixedpoint.Design, samples: Iterable[np.ndarray], stop: int) -> Iterator[_Inputs]:
+    """The first `stop` of `samples`, to be read in any order."""
     with tempfile.TemporaryFile() as scratch:
-        return _Search(link, design, _Inputs(scratch, design, samples, suspect.stop)).diagnose(suspect)
+        yield _Inputs(scratch, design, samples, stop)
 
 
 class _Inputs:
@@ -55,14 +67,20 @@ class _Inputs:
     def raw(self, start: int, stop: int) -> np.ndarray:
         return self._layout.unpack(self.packed(start, stop))
 
-    def chunks(self, stop: int) -> Iterator[bytes]:
-        return (self.packed(at, min(at + _CHUNK_SAMPLES, stop)) for at in range(0, stop, _CHUNK_SAMPLES))
+    def chunks(self, start: int, stop: int) -> Iterator[np.ndarray]:
+        return (self.raw(at, min(at + _CHUNK_SAMPLES, stop)) for at in range(start, stop, _CHUNK_SAMPLES))
+
+
+def _first_wrong(replies: Iterable[tuple[Reply, Expected]]) -> range | None:
+    wrong = next((reply for reply, expected in replies if not expected.agrees_with(reply)), None)
+    return None if wrong is None else range(wrong.first, wrong.first + wrong.count)
 
 
 class _Search:
     def __init__(self, link: Link, design: fixedpoint.Design, inputs: _Inputs) -> None:
         self._link, self._design, self._inputs = link, design, inputs
         self._layouts = Layouts.of(design)
+        self._skips_idle_rows = has_idle_rows(design) and link.hello.feeds
         self._model = design.model()
         self._initial_state = self._model.state_bytes()
         self._initial_saturations = self._model.saturations
@@ -71,7 +89,10 @@ class _Search:
         self._saturated: tuple[Line, ...] = ()
 
     def diagnose(self, suspect: range) -> Diagnosis | None:
-        while earlier := self._hurry_to(start := max(0, suspect.start - LOOK_BACK)):
+        look_back = LOOK_BACK
+        if self._skips_idle_rows:  # Few samples can be stepped singly when each brings a large row.
+            suspect, look_back = self._narrowed(suspect), 0
+        while earlier := self._hurry_to(start := max(0, suspect.start - look_back)):
             suspect = earlier
         steps = map(self._step_model, range(start, suspect.stop))
         difference = first_difference(self._link, self._layouts, steps, start)
@@ -93,18 +114,18 @@ class _Search:
 
     def _hurry_to(self, stop: int) -> range | None:
         """Takes board and model from init to sample `stop`, unless a reply on the way differs."""
-        self._model = model = self._design.model()
-        self._link.start(self._design.coefficients)
-        for reply in self._link.stream(self._inputs.chunks(stop)):
-            batch = range(reply.first, reply.first + reply.count)
-            outputs = self._design.output.pack(model.run(self._inputs.raw(batch.start, batch.stop)))
-            if (reply.outputs, reply.checksum, reply.saturations) != (
-                outputs,
-                model.checksum(),
-                model.saturations,
-            ):
-                return batch
-        return None
+        run, chunks = Foresight(self._link, self._design), self._inputs.chunks(0, stop)
+        self._model = run.model
+        return _first_wrong(run.ready_rows(chunks, None) if self._skips_idle_rows else run.every_row(chunks))
+
+    def _narrowed(self, suspect: range) -> range:
+        """The part of `suspect` that differs first, from a replay with more checksums."""
+        run, inputs = Foresight(self._link, self._design), self._inputs
+        before = run.ready_rows(inputs.chunks(0, suspect.start), None)
+        if earlier := _first_wrong(before):
+            return self._narrowed(earlier)
+        within = run.ready_rows(inputs.chunks(suspect.start, suspect.stop), None, math.isqrt(len(suspect)))
+        return _first_wrong(within) or suspect
 
     def _step_model(self, sample: int) -> Step:
         model, given = self._model, self._inputs.packed(sample, sample + 1)
@@ -134,7 +155,7 @@ class _Search:
         if self._fails(alone):
             return alone, True
         # The C remembers something outside the state, such as a static variable, which only history sets.
-        if sample < _LONGEST_REPRODUCER:
+        if sample < min(_LONGEST_REPRODUCER, _LARGEST_REPRODUCER_BYTES // self._design.output.size):
             whole = record_run(self._design, [self._inputs.raw(0, sample + 1)])
             if self._fails(whole):
                 return whole, True
