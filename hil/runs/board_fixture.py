@@ -11,7 +11,6 @@ import pytest
 from numpy.typing import ArrayLike
 
 import fixedpoint
-from codegen.adapter import has_idle_rows
 from hil.bench import Bench
 from hil.bench.foresight import Foresight
 from hil.jobs.job import Job
@@ -55,7 +54,7 @@ class BoardUnderTest:
         raw = design.quantise(np.asarray(samples))[0]
         with bench.attach(design) as attached:
             run = Foresight(attached.link, design)
-            skips_idle_rows = bench.block or (has_idle_rows(design) and attached.link.hello.feeds)
+            skips_idle_rows = bench.block or design.program.samples_a_row > 1
             replies = list(run.ready_rows([raw], bench.block) if skips_idle_rows else run.every_row([raw]))
         if any(reply.unexpected_rows is not None for reply, _ in replies):
             pytest.fail("The board's rows were ready at other samples than the model's. Try `board.verify`.")

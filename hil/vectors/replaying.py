@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -76,6 +77,8 @@ def replay(
     """
     vectors = vectors if isinstance(vectors, Vectors) else Vectors.read(vectors)
     listener, bench = listener or Listener(), Bench(**bench_options)
+    if bench.block:
+        raise UsageError("Vectors hold a check for each step, so they are not replayed in buffers.")
     if outputs_only and any(run.start_state is not None for run in vectors.runs):
         raise UsageError(
             "These vectors begin from a saved state, so --outputs-only cannot apply. Leave it out."
@@ -86,7 +89,7 @@ def replay(
         check_design(vectors, design, outputs_only)
     with bench.attach(design, listener) as attached:
         _check_image(attached.link, vectors, outputs_only, listener)
-        return _play(attached.link, vectors, outputs_only, bench.label, listener)
+        return _play(attached.link, vectors, outputs_only, bench.label, listener, design)
 
 
 def check_design(vectors: Vectors, design: fixedpoint.Design, outputs_only: bool = False) -> None:
@@ -119,7 +122,14 @@ def _check_image(link: Link, vectors: Vectors, outputs_only: bool, listener: Lis
         listener.note(f"This is another build of {vectors.tracker} than the one that made the vectors.")
 
 
-def _play(link: Link, vectors: Vectors, outputs_only: bool, board: str, listener: Listener) -> Replay:
+def _play(
+    link: Link,
+    vectors: Vectors,
+    outputs_only: bool,
+    board: str,
+    listener: Listener,
+    design: fixedpoint.Design | None,
+) -> Replay:
     layouts, total, agreed = vectors.layouts, vectors.samples, 0
 
     def count(samples: int) -> None:
@@ -129,7 +139,8 @@ def _play(link: Link, vectors: Vectors, outputs_only: bool, board: str, listener
 
     try:
         for index, run in enumerate(vectors.runs):
-            if reply := first_wrong_reply(link, run, layouts, outputs_only, count):
+            if reply := first_wrong_reply(link, run, layouts, outputs_only, count, _timer(design, run)):
+                link.stay_patient()
                 suspect = range(run.first + reply.first, run.first + reply.first + reply.count)
                 difference = _locate(link, run, layouts, reply, outputs_only)
                 agreed += difference.sample - suspect[0] if difference else 0
@@ -140,16 +151,35 @@ def _play(link: Link, vectors: Vectors, outputs_only: bool, board: str, listener
     return Replay(board, agreed, outputs_only)
 
 
+def _timer(design: fixedpoint.Design | None, run: Run) -> Callable[[bytes], float] | None:
+    """Times the model on a run's samples, where there is one, so that a long step is waited for."""
+    if design is None:
+        return None
+    model = design.model()
+    with suppress(ValueError):  # today's formats may be narrower than the saved numbers
+        if run.start_state is not None:
+            model.load_state(run.start_state)
+
+    def seconds(inputs: bytes) -> float:
+        began = time.thread_time()
+        with suppress(ValueError):
+            model.process(design.input.unpack(inputs))
+        return time.thread_time() - began
+
+    return seconds
+
+
 def first_wrong_reply(
     link: Link,
     run: Run,
     layouts: Layouts,
     outputs_only: bool = False,
     agreed: Callable[[int], None] = lambda samples: None,
+    foresee: Callable[[bytes], float] | None = None,
 ) -> Reply | None:
     """Plays `run`, and tells `agreed` how many samples each right reply holds."""
     link.start(run.coefficients, run.start_state)
-    for reply in link.stream([run.inputs]):
+    for reply in link.stream([run.inputs], foresee=foresee):
         if not _agrees(reply, run, layouts, outputs_only):
             return reply
         agreed(reply.count)

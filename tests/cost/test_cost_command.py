@@ -129,7 +129,13 @@ def test_cycles_come_only_from_a_physical_board(monkeypatch):
     def attach(self, design, listener):
         replies = [SimpleNamespace(count=30, cycles=6000), SimpleNamespace(count=10, cycles=4000)]
         hello = SimpleNamespace(has_cycles=True)
-        yield SimpleNamespace(link=SimpleNamespace(hello=hello, start=len, stream=lambda chunks: replies))
+
+        def stream(chunks, foresee):
+            for reply in replies:
+                foresee(bytes(reply.count * design.input.size))
+                yield reply
+
+        yield SimpleNamespace(link=SimpleNamespace(hello=hello, start=len, stream=stream))
 
     monkeypatch.setattr(hil.Bench, "attach", attach)
     cost = hil.measure_cost(job, port="mock")

@@ -14,6 +14,7 @@ import boards
 import codegen
 from hil import defaults
 from hil.bench import Bench
+from hil.bench.foresight import Foresight
 from hil.bench.generation import checked_block
 from hil.errors import UsageError
 from hil.jobs.job import Job, JobLike
@@ -125,7 +126,9 @@ def measure_cost(
         profile={name: total / samples for name, total in shares.most_common()},
         clock_hz=target.clock_hz,
         issue_width=target.core.issue_width,
-        cycles_mean=None if port is None else _cycles(job, work, Bench(board=named, port=port, baud=baud)),
+        cycles_mean=None
+        if port is None
+        else _cycles(job, work, Bench(board=named, port=port, baud=baud, block=block)),
         rows=work.columns(count.outputs),
         block=block,
         calls=np.array(count.steps),
@@ -169,6 +172,7 @@ def _cycles(job: Job, work: Workload, bench: Bench) -> float | None:
                 f"The board on {bench.port} is emulated or has no cycle counter, so no cycles are given."
             )
             return None
-        attached.link.start(design.coefficients)
-        replies = list(attached.link.stream([design.input.pack(work.raw(0, work.rounds))]))
+        run, raw = Foresight(attached.link, design), [work.raw(0, work.rounds)]
+        pairs = run.every_row(raw) if work.keeps_idle_rows else run.ready_rows(raw, bench.block)
+        replies = [reply for reply, _ in pairs]
     return sum(reply.cycles or 0 for reply in replies) / sum(reply.count for reply in replies)
