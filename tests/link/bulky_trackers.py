@@ -1,4 +1,4 @@
-"""Trackers whose rows, inputs or steps are too large for one frame or one timeout. Their structs are padded."""
+"""Trackers whose rows, inputs or steps are too large for one frame or one timeout. Structs are padded."""
 
 import numpy as np
 

@@ -108,9 +108,9 @@ def test_a_long_step_is_waited_for_and_a_dead_board_is_not(block):
         with connect(running.port) as link:
             began = time.monotonic()
             assert agreed(link, 3) and time.monotonic() - began > 0.05
-        with fake.FakeLine(running.port, fake.After(200, fake.Cut())) as line, connect(line.port) as link:
-            with pytest.raises(BoardSilent):
-                agreed(link, *[0] * 500)
+        dying = fake.FakeLine(running.port, fake.After(200, fake.Cut()))
+        with dying as line, connect(line.port) as link, pytest.raises(BoardSilent):
+            agreed(link, *[0] * 500)
 
 
 def test_code_is_compared_only_within_a_revision_of_the_generator(tmp_path):

@@ -143,8 +143,8 @@ def test_firmware_encodes_replies_of_every_length(serve):
 
 
 def test_the_published_version_1_exchange(serve):
-    """The bytes of docs/wire-protocol.md, which firmware in the field relies on."""
-    page = (BOARDS.parent / "docs" / "wire-protocol.md").read_text()
+    """The bytes that firmware in the field relies on."""
+    page = (FIRMWARE.parent / "version-1-session.txt").read_text()
     sent, received = (
         [bytes.fromhex(line[5:].partition("#")[0]) for line in page.splitlines() if line.startswith(side)]
         for side in ("host ", "board")
