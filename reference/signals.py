@@ -22,16 +22,21 @@ class Signal:
     length: int
     rate: float | None = None  # samples a second; None when unknown, and for a log
     steps: np.ndarray | None = None  # a log's time from each sample's predecessor, when it is known
+    origin: float = 0.0  # taken off each reading of a log that has more digits than float64 holds
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Samples `start` to `stop - 1`, float64 or complex128; `0 <= start <= stop <= length`."""
+        """Samples `start` to `stop - 1`, float64 or complex128; `0 <= start <= stop <= length`.
+
+        Where a kernel takes a record, each sample is a row with a number for each field.
+        """
         raise NotImplementedError
 
     def read_padded(self, start: int, stop: int) -> np.ndarray:
         """As `read`, with zeros for indices outside the signal."""
         first, last = (min(max(index, 0), self.length) for index in (start, stop))
         before = min(max(-start, 0), stop - start)
-        return np.pad(self.read(first, last), (before, stop - start - before - (last - first)))
+        samples, after = self.read(first, last), stop - start - before - (last - first)
+        return np.pad(samples, [(before, after)] + [(0, 0)] * (samples.ndim - 1))
 
     def chunks(self, size: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
         """The whole signal, in order."""

@@ -51,7 +51,7 @@ Seed = Annotated[int, option("--seed", metavar="N", help="Seeds the filter and t
 
 
 def _keyword(name: str, kind: Any, default: Any, *names: str, **text: Any) -> inspect.Parameter:
-    annotation = Annotated[kind, option(*(names or [f"--{name}"]), **text)]
+    annotation = Annotated[kind, option(*(names or [f"--{name.replace('_', '-')}"]), **text)]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
@@ -99,7 +99,16 @@ _INPUT = [
     _value("decimate", int, "N", "Low-pass filter and keep one sample in N."),
     _flag("square", "Square the signal, which turns BPSK into a tone."),
     _flag("conjugate", "Mirror the spectrum."),
-    _value("column", str, "NAME|N", "Which column, channel or variable holds the signal."),
+    _keyword(
+        "column",
+        list[str] | None,
+        None,
+        metavar="NAME|N",
+        help="The signal's column, channel or variable. Repeat it for I and Q, or a record's fields.",
+    ),
+    _value("time_column", str, "NAME|N", "Which column of a log is the time; `none` counts its rows."),
+    _value("time_unit", str, "UNIT", "The unit of a log's times, such as ms. They become seconds."),
+    _value("label", str, "TEXT", "Where channels take turns in a log's rows, the one to read."),
     _flag("phase", "The log holds a clock's time error: differentiate it."),
 ]
 

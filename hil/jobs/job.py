@@ -37,7 +37,8 @@ class Job:
     """A tracker, its settings, and a recording or else its simulated scenario.
 
     The arguments are the command line's: `parameters` holds each `-p`, and `input_options` takes `rate`,
-    `format`, `start`, `stop`, `shift`, `decimate`, `square`, `conjugate`, `column` and `phase`.
+    `format`, `start`, `stop`, `shift`, `decimate`, `square`, `conjugate`, `column` (one or a list),
+    `time_column`, `time_unit`, `label` and `phase`.
     An array in place of `file` is read as the same array in a `.npy` file would be.
     """
 
@@ -62,9 +63,7 @@ class Job:
         self._signal = file
         self.file = "the array" if isinstance(file, np.ndarray) else file
         self.seed, self.samples, self.gain = seed, samples, gain
-        self.input_options = {
-            name: value for name, value in input_options.items() if value is not None and value is not False
-        }
+        self.input_options = {name: value for name, value in input_options.items() if _is_given(value)}
         self._check_numbers()
         if isinstance(tracker, str | os.PathLike):
             self.name, self.tracker = os.fspath(tracker), load_tracker(tracker)
@@ -178,6 +177,8 @@ class Job:
 
     def pass_on_warnings(self) -> None:
         """Take over what the recording's reader has found so far."""
+        for text in self.recording.notes if self.recording else ():
+            self.note(text)
         for text in list(self.recording.warnings) if self.recording else ():
             self.warn(text)
 
@@ -194,8 +195,8 @@ class Job:
             words += ["-p", f"{name}={getattr(self.parameters, name)}"]
         options = {"config": self._config_file, "seed": self.seed, "samples": self.samples, "gain": self.gain}
         for name, value in (options | self.input_options).items():
-            if value is not None:
-                words += [f"--{name}"] if value is True else [f"--{name}", str(value)]
+            for each in value if isinstance(value, list | tuple) else [] if value is None else [value]:
+                words += [_flag(name)] if each is True else [_flag(name), str(each)]
         return words
 
     def summary(self) -> dict[str, Any]:
@@ -254,7 +255,15 @@ class Job:
                 "A FILE streams, and may be longer."
             )
         for name in sorted(self.input_options.keys() - {"rate"}):
-            raise UsageError(f"--{name} applies to a recording. Give a FILE, or leave it out.")
+            raise UsageError(f"{_flag(name)} applies to a recording. Give a FILE, or leave it out.")
+
+
+def _is_given(option: object) -> bool:
+    return len(option) > 0 if isinstance(option, list | tuple) else option is not None and option is not False
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def _figure(value: float) -> str:

@@ -10,21 +10,20 @@ _FEWEST_CLIPPED = 8
 
 
 class CheckedSignal(Signal):
-    """Frames `first` to `stop - 1` of one channel or, where `channel` is None, of two as I and Q."""
+    """Frames `first` to `stop - 1` of one channel, or of two as I and Q."""
 
     def __init__(
-        self, frames: Frames, channel: int | None, first: int, stop: int, name: str, warnings: Warnings
+        self, frames: Frames, channels: list[int], first: int, stop: int, name: str, warnings: Warnings
     ) -> None:
-        self._frames, self._channel, self._first = frames, channel, first
+        self._frames, self._channels, self._first = frames, channels, first
         self._name, self._warnings = name, warnings
         self.length = stop - first
 
     def read(self, start: int, stop: int) -> np.ndarray:
         frames = self._frames.read(self._first + start, self._first + stop)
-        if self._channel is None:
-            samples = frames.view(complex)[:, 0]
-        else:
-            samples = np.ascontiguousarray(frames[:, self._channel])
+        if len(self._channels) < frames.shape[1] or self._channels != sorted(self._channels):
+            frames = np.ascontiguousarray(frames[:, self._channels])
+        samples = (frames.view(complex) if len(self._channels) == 2 else frames)[:, 0]
         if len(samples):
             self._check(samples, self._first + start)
         return samples
@@ -56,7 +55,9 @@ class CheckedSignal(Signal):
         samples = np.concatenate(excerpts(self, length=1 << 12))
         if not samples.any():
             self._warnings.add(f"{self._name} seems to hold only zeros.")
-        elif self._channel is None and (np.array_equal(samples.real, samples.imag) or not samples.imag.any()):
+        elif len(self._channels) == 2 and (
+            np.array_equal(samples.real, samples.imag) or not samples.imag.any()
+        ):
             self._warnings.add(
                 f"The second channel of {self._name} is silent or repeats the first, so they are not "
                 "I and Q. Read it as a real signal with --column 1."

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from hil.recordings import logs, packing
 from hil.recordings.binary import Encoding, FileFrames
+from hil.recordings.file_names import facts_in
 from hil.recordings.options import InputOptions
-from hil.recordings.source import Capture, Log, Warnings
+from hil.recordings.source import Capture, Intake, Log, Warnings
 from reference.signals import SignalError
 
 # Format -> (module, function). A module is imported when needed, since some load large libraries.
@@ -41,10 +42,10 @@ _MAGIC = {
 _KNOWN = "cf32, cf64, ci16, ci8, cu8, ri8, ri16, rf32, wav, npy, npz, mat, sigmf or log"
 
 
-def read_file(path: Path, options: InputOptions, warnings: Warnings) -> Capture | Log:
+def read_file(path: Path, options: InputOptions, intake: Intake, warnings: Warnings) -> Capture | Log:
     """What `path` holds, by --format, or else by its first bytes and its name."""
     try:
-        return _read(_existing(path), options, warnings)
+        return _read(_existing(path), options, intake, warnings)
     except packing.DAMAGE as error:
         raise SignalError(f"{path} is truncated or damaged ({error}). Copy it again.") from error
     except OSError as error:
@@ -66,7 +67,7 @@ def _existing(path: Path) -> Path:
     return path
 
 
-def _read(path: Path, options: InputOptions, warnings: Warnings) -> Capture | Log:
+def _read(path: Path, options: InputOptions, intake: Intake, warnings: Warnings) -> Capture | Log:
     name, hints = path.name, ""
     if options.format is None:
         kind = _detect(path, warnings)
@@ -78,17 +79,28 @@ def _read(path: Path, options: InputOptions, warnings: Warnings) -> Capture | Lo
         if kind == "sigmf" and path.suffix.lower().startswith(".sigmf-"):
             kind = "sigmf-meta"
     if kind == "log":
-        return logs.read_log(path, options, hints, warnings)
+        return logs.read_log(path, options, intake, hints, warnings)
+    for option in ("time_column", "time_unit", "label"):
+        if getattr(options, option) is not None:
+            raise SignalError(
+                f"--{option.replace('_', '-')} is for a text log, which {name} is not. Leave it out."
+            )
     if kind != "sigmf-meta" and packing.is_packed(path):
         with packing.open_unpacked(path) as stream:
             path = packing.spool(stream, name)
     if encoding := Encoding.named(kind):
         frames = FileFrames(path, encoding, [(0, path.stat().st_size)])
         frames.warn_if_ragged(name, warnings)
-        return Capture(f"raw {kind}", [frames], channel=options.column)
+        facts = facts_in(name)
+        if facts.rate and not options.rate:
+            warnings.note(f"The rate, {facts.rate:.12g} samples a second, is taken from the name {name}.")
+        details: dict[str, str | float] = (
+            {"centre_frequency": facts.centre} if facts.centre and facts.rate else {}
+        )
+        return Capture(f"raw {kind}", [frames], facts.rate, columns=options.columns, details=details)
     module, function = _READERS[kind]
     reader = getattr(importlib.import_module(f"hil.recordings.{module}"), function)
-    return reader(path, name, options.column, warnings)
+    return reader(path, name, options.columns, intake, warnings)
 
 
 def _is_format(kind: str) -> bool:
@@ -114,6 +126,9 @@ def _detect(path: Path, warnings: Warnings) -> str:
         return "sigmf"
     if path.with_suffix(".sigmf-meta").is_file():
         return "sigmf-meta"
+    if datatype := facts_in(plain.name).datatype:
+        warnings.note(f"The sample type, {datatype}, is taken from the name {path.name}.")
+        return datatype
     if logs.is_text(head):
         return "log"
     raise SignalError(f"Nothing says how the samples in {path.name} are stored. Give --format: {_KNOWN}.")

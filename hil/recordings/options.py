@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from reference.signals import SignalError
@@ -22,8 +23,18 @@ class InputOptions:
     decimate: int | None = None
     square: bool = False  # turns BPSK into a tone
     conjugate: bool = False  # for receivers that invert Q
-    column: str | int | None = None  # a log's column, a channel or a variable: a name, or a number from 1
+    # A log's column, a channel or a variable: a name, or a number from 1. Several are I and Q, or a record's.
+    column: str | int | Sequence[str | int] | None = None
     phase: bool = False  # the values are a clock's time error, to be differentiated
+    time_column: str | int | None = None  # of a log; "none" counts its rows
+    time_unit: str | None = None  # of a log's times, which then become seconds
+    label: str | int | None = None  # where a log's channels take turns: the one whose rows are read
+
+    @property
+    def columns(self) -> tuple[str | int, ...]:
+        if isinstance(self.column, str | int | numbers.Integral):
+            return (self.column,)
+        return tuple(self.column or ())
 
     def __post_init__(self) -> None:
         for name in ("rate", "start", "stop", "shift"):

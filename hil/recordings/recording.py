@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from hil.recordings import stages
 from hil.recordings.arrays import LazyList, read_array
+from hil.recordings.channels import choose_channels
 from hil.recordings.checks import CheckedSignal
 from hil.recordings.formats import read_file
+from hil.recordings.gaps import Gaps
 from hil.recordings.options import InputOptions
 from hil.recordings.source import (
     ArrayFrames,
@@ -40,8 +42,13 @@ class Recording:
     is_log: bool = False
     holds_integers: bool = False
     rate: float | None = None  # of the file, in samples a second; None for a log
+    notes: list[str] = field(default_factory=list)  # what was understood from a name or a header
+    part: str = ""  # which of the file's columns or channels is read, in words; empty if it has only one
+    origin: float = 0.0  # taken off a log's readings, where they have more digits than float64 holds
 
-    _first: float = 0  # the time of the first sample, in samples of the file
+    _first: int = 0  # the first sample's index in the file
+    _gaps: Gaps = field(default_factory=Gaps)
+    _skew: float = 0.0  # the time at which the file begins, in its samples
     _decimation: int = 1
     _shift: float = 0.0  # cycles a sample of the file
     _squared_centre: float | None = None  # where the power lay before squaring, cycles a decimated sample
@@ -51,7 +58,7 @@ class Recording:
         """The file's time at sample indices of a trial, which may be fractional."""
         at = np.asarray(indices, float)
         if self._times is None:
-            return (self._first + at * self._decimation) / (self.rate or 1)
+            return (self._skew + self._gaps.moment(self._first + at * self._decimation)) / (self.rate or 1)
         before = np.clip(np.floor(at), 0, len(self._times) - 1).astype(np.int64)
         after = np.minimum(before + 1, len(self._times) - 1)
         return self._times[before] + (at - before) * (self._times[after] - self._times[before])
@@ -94,9 +101,9 @@ def open_for(path: str | os.PathLike[str] | np.ndarray, options: InputOptions, i
     """As `open_recording`, for a tracker that takes `intake`."""
     warnings = Warnings()
     if not isinstance(path, np.ndarray):
-        name, source = Path(path).name, read_file(Path(path), options, warnings)
+        name, source = Path(path).name, read_file(Path(path), options, intake, warnings)
     elif options.format is None:
-        name, source = "the array", read_array(path, "the array", options.column, warnings)
+        name, source = "the array", read_array(path, "the array", options.columns, intake, warnings)
     else:
         raise SignalError("format says how a file is stored. With an array, leave it out.")
     return apply_options(source, name, options, intake, warnings)
@@ -106,6 +113,8 @@ def apply_options(
     source: Capture | Log, name: str, options: InputOptions, intake: Intake, warnings: Warnings
 ) -> Recording:
     """The recording that `options` make of what a reader found."""
+    if intake.fields:
+        intake = replace(intake, real=True)
     if intake.real:
         for option in ("shift", "square", "conjugate"):
             if getattr(options, option):
@@ -115,9 +124,12 @@ def apply_options(
     if isinstance(source, Capture):
         return _from_capture(source, name, options, intake, warnings)
     if intake.real and not intake.raw:
-        return _from_log(source, name, options, warnings)
-    capture, origin = _as_capture(source, name)
-    return _from_capture(capture, name, options, intake, warnings, origin)
+        recording = _from_log(source, name, options, warnings)
+    else:
+        capture, origin = _as_capture(source, name)
+        recording = _from_capture(capture, name, options, intake, warnings, origin)
+    part = ", ".join(f"{key} {source.details[key]}" for key in ("column", "label") if key in source.details)
+    return replace(recording, part=part)
 
 
 def _as_capture(log: Log, name: str) -> tuple[Capture, float]:
@@ -126,28 +138,39 @@ def _as_capture(log: Log, name: str) -> tuple[Capture, float]:
         raise SignalError(
             f"{name} has rows without a number, and this tracker needs every sample. Mend them."
         )
+    frames = [ArrayFrames(log.absolute())]
     if log.times is None or len(log.times) < 2:
-        return Capture("text", [ArrayFrames(log.values)]), 0.0
-    step = (log.times[-1] - log.times[0]) / (len(log.times) - 1)
-    if np.abs(np.diff(log.times) - step).max() > step / 4:
+        return Capture("text", frames), 0.0
+    steps = np.diff(log.times) if log.steps is None else log.steps
+    step = (log.times[-1] - log.times[0] if log.steps is None else steps.sum()) / len(steps)
+    if np.abs(steps - step).max() > step / 4:
         raise SignalError(
             f"The times in {name} are uneven, and this tracker needs evenly spaced samples. "
             "Give --rate to ignore them."
         )
-    return Capture("text", [ArrayFrames(log.values)], float(1 / step)), float(log.times[0])
+    if step == 1 and log.times[0] in (0, 1) and not log.times_are_stated:
+        return Capture("text", frames), float(log.times[0])  # they only number the rows
+    unit = log.time_unit or 1.0
+    return Capture("text", frames, float(f"{1 / (step * unit):.15g}")), float(log.times[0] * unit)
 
 
 def _from_log(log: Log, name: str, options: InputOptions, warnings: Warnings) -> Recording:
     if np.iscomplexobj(log.values):
         raise SignalError(f"{name} holds I and Q, and this tracker takes real values. Give --column.")
-    values, is_timed = log.values, log.times is not None or options.rate is not None
+    values, is_timed = log.relative(), log.times is not None or options.rate is not None
     rows = np.arange(len(values)) if log.rows is None else log.rows
     times = log.times if log.times is not None else rows / (options.rate or 1)
-    steps = np.diff(times)
+    steps = np.diff(times) if log.steps is None else log.steps
+    origin = 0.0 if options.phase else log.origin
+    if origin:
+        warnings.note(
+            f"{name} has more digits than float64 holds, so the filter gets its readings less {origin!r}."
+        )
     if options.phase:
         if len(values) < 2:
             raise SignalError(f"--phase needs two readings, and {name} has one.")
-        values, times = np.diff(values) / steps, times[1:]  # a slope is known at the end of its interval
+        changes = np.diff(log.values, axis=0) + (0 if log.fine is None else np.diff(log.fine))
+        values, times = (changes.T / steps).T, times[1:]  # a slope is known at the end of its interval
     else:
         steps = np.concatenate([steps[:1] if len(steps) else [1.0], steps])
     first = 0 if options.start is None else int(np.searchsorted(times, options.start))
@@ -161,11 +184,13 @@ def _from_log(log: Log, name: str, options: InputOptions, warnings: Warnings) ->
     if factor > 1:
         # As a longer gate time would: the mean frequency over each group's whole interval.
         weights = (steps if options.phase else np.ones(len(steps))).reshape(-1, factor)
-        offsets = (values - values[0]).reshape(-1, factor)
-        values = values[0] + np.average(offsets, axis=1, weights=weights)
+        offsets = (values - values[0]).reshape(-1, factor, *values.shape[1:])
+        values = values[0] + ((offsets.T * weights.T).sum(axis=-2) / weights.sum(axis=1)).T
         times, steps = times.reshape(-1, factor).mean(axis=1), steps.reshape(-1, factor).sum(axis=1)
-    signal = LogSignal(values, steps if is_timed else None)
-    return Recording(trials=[signal], warnings=warnings, is_log=True, _times=times)
+    signal = LogSignal(values, steps if is_timed else None, origin)
+    return Recording(
+        trials=[signal], warnings=warnings, notes=warnings.notes, origin=origin, is_log=True, _times=times
+    )
 
 
 def _from_capture(
@@ -181,17 +206,19 @@ def _from_capture(
         return RescaledFrames(frames, intake.scale) if intake.scale and frames.counts else frames
 
     layout, real_input = frames_of(0), intake.real
-    channel = _channel(layout, capture.channel, name)
-    is_complex = layout.is_complex or channel is None
+    chosen = choose_channels(layout, capture.columns, intake, name)
+    is_complex = not intake.fields and (layout.is_complex or len(chosen) == 2)
     if is_complex and real_input:
-        remedy = "Choose a channel with --column." if channel is None else "Use a tracker for radio signals."
+        remedy = (
+            "Use a tracker for radio signals." if layout.is_complex else "Choose a channel with --column."
+        )
         raise SignalError(f"{name} holds I and Q, and this tracker takes real values. {remedy}")
     if options.conjugate and not is_complex:
         warnings.add(f"--conjugate changes nothing, because {name} is real.")
     rate = _rate(capture.rate, name, options, real_input or intake.raw, warnings)
     shift = _shift(options.shift or 0.0, rate, name)
     skew = origin * (rate or 1)
-    first, stop = _span(layout.length, rate, skew, name, options, warnings)
+    first, stop = _span(layout.length, gaps := Gaps(capture.gaps), rate, skew, name, options, warnings)
     factor = options.decimate or 1
     _check_decimation(factor, stop - first)
 
@@ -202,8 +229,8 @@ def _from_capture(
     lag = int(options.phase)  # a slope needs the sample before it
     low, high = max(first - margin, lag), min(stop + margin, layout.length)
 
-    def before_squaring(frames: Frames) -> Signal:
-        signal: Signal = CheckedSignal(frames, channel, low - lag, high, name, warnings)
+    def before_squaring(frames: Frames, channels: list[int]) -> Signal:
+        signal: Signal = CheckedSignal(frames, channels, low - lag, high, name, warnings)
         if options.phase:
             signal = stages.Differenced(signal, rate or 1)
         if needs_hilbert:
@@ -217,43 +244,45 @@ def _from_capture(
         return stages.Cropped(signal, first - low, stop - first)
 
     def trial(index: int) -> Signal:
-        signal = before_squaring(frames_of(index))
+        frames = frames_of(index)
+        if intake.fields:
+            signal: Signal = stages.Stacked([before_squaring(frames, [channel]) for channel in chosen])
+        else:
+            signal = before_squaring(frames, chosen)
         if options.square:
             signal = stages.Mapped(signal, stages.square)
         signal.rate = rate and rate / factor
         return signal
 
     if not real_input:
-        CheckedSignal(layout, channel, first, stop, name, warnings).survey()
+        CheckedSignal(layout, chosen, first, stop, name, warnings).survey()
     centre = None
     if options.square:  # trials need not share a carrier
-        centre = 0.0 if capture.has_trials else stages.spectral_centre(before_squaring(layout))
+        centre = 0.0 if capture.has_trials else stages.spectral_centre(before_squaring(layout, chosen))
     return Recording(
         trials=LazyList(len(capture.trials), trial) if capture.has_trials else [trial(0)],
         warnings=warnings,
         has_trials=capture.has_trials,
         holds_integers=layout.counts is not None,
         rate=rate,
-        _first=first + skew,
+        notes=warnings.notes,
+        part=_part(capture, chosen),
+        _first=first,
+        _gaps=gaps,
+        _skew=skew,
         _decimation=factor,
         _shift=shift,
         _squared_centre=centre,
     )
 
 
-def _channel(frames: Frames, wanted: str | int | None, name: str) -> int | None:
-    """The index of the channel to read, or None for two that are I and Q."""
-    if wanted is None:
-        if frames.channels == 2 and not frames.is_complex:
-            return None
-        if frames.channels > 1:
-            raise SignalError(f"{name} has {frames.channels} channels. Choose one with --column, from 1.")
-        return 0
-    number = {"left": "1", "right": "2"}.get(str(wanted).lower(), str(wanted))
-    if not (number.isdecimal() and 1 <= int(number) <= frames.channels):
-        held = "one channel" if frames.channels == 1 else f"channels 1 to {frames.channels}"
-        raise SignalError(f"{name} has {held}, so --column cannot be {wanted}.")
-    return int(number) - 1
+def _part(capture: Capture, chosen: list[int]) -> str:
+    parts = (
+        ["variable " + capture.format.partition(" variable ")[2]] if " variable " in capture.format else []
+    )
+    if capture.trials[0].channels > 1:
+        parts.append(f"channel{'s' * (len(chosen) > 1)} {', '.join(str(at + 1) for at in chosen)}")
+    return ", ".join(parts)
 
 
 def _rate(
@@ -287,14 +316,20 @@ def _shift(shift: float, rate: float | None, name: str) -> float:
 
 
 def _span(
-    length: int, rate: float | None, skew: float, name: str, options: InputOptions, warnings: Warnings
+    length: int,
+    gaps: Gaps,
+    rate: float | None,
+    skew: float,
+    name: str,
+    options: InputOptions,
+    warnings: Warnings,
 ) -> tuple[int, int]:
     """Indices of the first sample and of the one after the last. The file starts `skew` samples in time."""
     lowest = int(options.phase)
     if length <= lowest:
         raise SignalError(f"{name} holds {'one sample, and --phase needs two' if length else 'no samples'}.")
     scale, unit = (rate, " s") if rate else (1, " samples (give --rate to use seconds)")
-    begins, ends = skew / scale, (skew + length) / scale
+    begins, ends = skew / scale, (skew + float(gaps.moment(length))) / scale
 
     def index(option: str, time: float | None, default: int) -> int:
         if time is None:
@@ -304,7 +339,7 @@ def _span(
                 f"--{option} {time:g} is no whole number of samples, and {name} states no sample rate. "
                 "Give --rate to use seconds."
             )
-        position = time * scale - skew
+        position = gaps.position(time * scale - skew)
         if not -1 < position < length + 1:
             warnings.add(f"--{option} {time:.12g} lies outside {name}: {begins:.12g} to {ends:.12g}{unit}.")
         return math.ceil(min(max(position - _TIME_SLACK, lowest), length))

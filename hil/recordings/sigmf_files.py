@@ -16,7 +16,7 @@ from typing import IO, Any
 from hil.recordings.binary import Encoding, FileFrames
 from hil.recordings.options import is_rate
 from hil.recordings.packing import spool
-from hil.recordings.source import Capture, Warnings
+from hil.recordings.source import Capture, Columns, Intake, Warnings
 from reference.signals import SignalError
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
@@ -32,7 +32,7 @@ class _Dataset:
     size: int
 
 
-def read_pair(path: Path, name: str, column: str | int | None, warnings: Warnings) -> Capture:
+def read_pair(path: Path, name: str, columns: Columns, intake: Intake, warnings: Warnings) -> Capture:
     """The recording of which `path` is either file."""
     meta_path = path if path.suffix.lower() == META else _sibling(path, META)
     if not meta_path.is_file():
@@ -47,25 +47,29 @@ def read_pair(path: Path, name: str, column: str | int | None, warnings: Warning
         data_path = path.parent / Path(stated).name
     if not data_path.is_file():
         raise SignalError(f"{name} has no {data_path.name} beside it. Put the data file there.")
-    return _capture(metadata, _Dataset(data_path, 0, data_path.stat().st_size), name, column, warnings)
+    return _capture(
+        metadata, _Dataset(data_path, 0, data_path.stat().st_size), name, columns, intake, warnings
+    )
 
 
-def read_archive(path: Path, name: str, column: str | int | None, warnings: Warnings) -> Capture:
+def read_archive(path: Path, name: str, columns: Columns, intake: Intake, warnings: Warnings) -> Capture:
     """One recording of a tar or zip archive. Nothing is written under the names that it holds."""
     try:
         if not tarfile.is_tarfile(path):
             with zipfile.ZipFile(path) as zipped:
-                stem, column = _choose(zipped.namelist(), name, column)
+                stem, columns = _choose(zipped.namelist(), name, columns)
                 metadata = _parse(zipped.open(stem + META), name)
                 copy = spool(zipped.open(stem + DATA), name)
-            return _capture(metadata, _Dataset(copy, 0, copy.stat().st_size), name, column, warnings)
+            return _capture(metadata, _Dataset(copy, 0, copy.stat().st_size), name, columns, intake, warnings)
         with tarfile.open(path, "r:") as archive:
             members = {member.name: member for member in archive if member.isfile() and not member.issparse()}
-            stem, column = _choose(list(members), name, column)
+            stem, columns = _choose(list(members), name, columns)
             text = archive.extractfile(members[stem + META])
             assert text is not None
             metadata, data = _parse(text, name), members[stem + DATA]
-        return _capture(metadata, _Dataset(path, data.offset_data, data.size), name, column, warnings)
+        return _capture(
+            metadata, _Dataset(path, data.offset_data, data.size), name, columns, intake, warnings
+        )
     except (tarfile.TarError, zipfile.BadZipFile) as error:
         raise SignalError(f"{name} is truncated or is no SigMF archive. Copy it again.") from error
 
@@ -74,18 +78,18 @@ def _sibling(path: Path, suffix: str) -> Path:
     return path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
 
 
-def _choose(members: list[str], name: str, column: str | int | None) -> tuple[str, str | int | None]:
+def _choose(members: list[str], name: str, columns: Columns) -> tuple[str, Columns]:
     """The stem of the wanted recording, and what is left of --column."""
     stems = [member.removesuffix(META) for member in members if member.endswith(META)]
     # macOS adds a `._` file for each one that it archives.
     found = {Path(stem).name: stem for stem in stems if stem + DATA in members and "/._" not in f"/{stem}"}
-    if column in found:
-        return found[str(column)], None
+    if columns and columns[0] in found:
+        return found[str(columns[0])], columns[1:]
     if not found:
         raise SignalError(f"{name} holds no {META} file with its {DATA} file. Unpack it and name a file.")
     if len(found) > 1:
         raise SignalError(f"{name} holds the recordings {', '.join(found)}. Name one with --column.")
-    return next(iter(found.values())), column
+    return next(iter(found.values())), columns
 
 
 def _parse(file: IO[bytes], name: str) -> dict[str, Any]:
@@ -111,7 +115,10 @@ def _number(value: object) -> float | None:
 
 
 def _count(section: dict[str, Any], key: str, default: int, name: str) -> int:
-    number = _number(section.get(key, default))
+    value = section.get(key, default)
+    if type(value) is int and 0 <= value < 2**64:  # a count of nanoseconds has more digits than a float
+        return value
+    number = _number(value)
     if number is None or not number.is_integer() or not 0 <= number < 2**62:
         raise SignalError(f"{key} in {name} must be a whole number, not {section[key]!r}. Mend the metadata.")
     return int(number)
@@ -123,7 +130,12 @@ def _segments(metadata: dict[str, Any], key: str) -> list[dict[str, Any]]:
 
 
 def _capture(
-    metadata: dict[str, Any], dataset: _Dataset, name: str, column: str | int | None, warnings: Warnings
+    metadata: dict[str, Any],
+    dataset: _Dataset,
+    name: str,
+    columns: Columns,
+    intake: Intake,
+    warnings: Warnings,
 ) -> Capture:
     header, captures = metadata["global"], _segments(metadata, "captures")
     major = _number(str(header.get("core:version", "")).lstrip("v").partition(".")[0])
@@ -142,7 +154,7 @@ def _capture(
     frames.warn_if_ragged(name, warnings)
     _check_schema(metadata, name, warnings)
     _check_whole(metadata, dataset, frames.length, name, warnings)
-    if channels == 2 and not encoding.is_complex and column is None:
+    if channels == 2 and not encoding.is_complex and not (columns or intake.fields):
         warnings.add(f"The two real channels of {name} are read as I and Q. --column 1 or 2 reads one.")
     centres = [centre for each in captures if (centre := _number(each.get("core:frequency"))) is not None]
     if len(set(centres)) > 1:
@@ -154,8 +166,45 @@ def _capture(
         details["recorded"] = str(captures[0]["core:datetime"])
     rate = _number(header.get("core:sample_rate"))
     return Capture(
-        f"SigMF, {datatype}", [frames], rate if is_rate(rate) else None, channel=column, details=details
+        f"SigMF, {datatype}",
+        [frames],
+        rate if is_rate(rate) else None,
+        columns=columns,
+        gaps=_gaps(header, captures, frames.length, name, warnings),
+        details=details,
     )
+
+
+def _starts(header: dict[str, Any], captures: list[dict[str, Any]], name: str) -> list[int]:
+    """Where in the dataset each capture begins. Indices count from core:offset, but not every writer's do."""
+    starts = [_count(capture, "core:sample_start", 0, name) for capture in captures]
+    offset = _count(header, "core:offset", 0, name)
+    return [start - offset for start in starts] if min(starts, default=0) >= offset else starts
+
+
+def _gaps(
+    header: dict[str, Any], captures: list[dict[str, Any]], length: int, name: str, warnings: Warnings
+) -> tuple[tuple[int, int], ...]:
+    """Where core:global_index shows that samples were lost, and how many."""
+    gaps, lead = [], None  # how far the global index is ahead of the dataset's
+    for capture, start in zip(captures, _starts(header, captures, name), strict=True):
+        if lead is not None and "core:global_index" not in capture:
+            continue
+        ahead = (
+            _count(capture, "core:global_index", _count(capture, "core:sample_start", 0, name), name) - start
+        )
+        if lead is not None and ahead > lead and 0 < start < length:
+            gaps.append((start, ahead - lead))
+        elif lead is not None and ahead < lead:
+            warnings.add(f"core:global_index goes backwards at sample {start} of {name}. Times run on there.")
+        lead = ahead
+    if gaps:
+        warnings.add(
+            f"{sum(lost for _, lost in gaps):,} samples were lost from {name} in {len(gaps)} "
+            f"{'gap' if len(gaps) == 1 else 'gaps'}, first before sample {gaps[0][0]} (core:global_index). "
+            "Times allow for that, but the tracker sees the pieces joined. --start and --stop select one."
+        )
+    return tuple(sorted(gaps))
 
 
 def _extents(
@@ -164,9 +213,9 @@ def _extents(
     """The dataset without the headers and the trailer that a non-conforming one may have."""
     end = dataset.size - _count(header, "core:trailing_bytes", 0, name)
     extents, position, skipped = [], 0, 0
-    for capture in captures:
+    for capture, start in zip(captures, _starts(header, captures, name), strict=True):
         if header_bytes := _count(capture, "core:header_bytes", 0, name):
-            header_at = _count(capture, "core:sample_start", 0, name) * frame_bytes + skipped
+            header_at = start * frame_bytes + skipped
             extents.append((position, min(header_at, end) - position))
             position, skipped = header_at + header_bytes, skipped + header_bytes
     extents.append((position, end - position))

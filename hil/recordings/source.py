@@ -10,6 +10,7 @@ from reference.signals import Signal
 
 LARGEST_VALUE = 1e75  # the power of a squared signal must still be finite
 
+Columns = tuple[str | int, ...]  # each --column
 Scale = Literal["unit", "signed", "unsigned"]
 
 
@@ -25,6 +26,14 @@ class Intake:
 
 class Warnings(list[str]):
     """Sentences for the user, each given once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.notes: list[str] = []  # what was understood, and is no cause for doubt
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
 
     def add(self, text: str) -> None:
         if text not in self:
@@ -103,7 +112,8 @@ class Capture:
     trials: Sequence[Frames]
     rate: float | None = None
     has_trials: bool = False
-    channel: str | int | None = None  # what is left of --column for choosing a channel
+    columns: Columns = ()  # what is left of --column for choosing channels
+    gaps: tuple[tuple[int, int], ...] = ()  # (the sample after a gap, how many were lost in it), in order
     details: dict[str, str | float] = field(default_factory=dict)  # more for `info`
 
 
@@ -111,17 +121,30 @@ class Capture:
 class Log:
     """Readings from a text file, oldest first."""
 
-    values: np.ndarray
+    values: np.ndarray  # with a column for each field, where a record is fed
     times: np.ndarray | None = None  # strictly increasing, in the file's own unit
     rows: np.ndarray | None = None  # without times: each reading's row, where some rows had none
+    time_unit: float | None = None  # in seconds, where the file states it
+    times_are_stated: bool = True  # False where they may only number the rows
+    # For more digits than float64 holds: a reading is `origin + values + fine`, and `steps` part the times.
+    origin: float = 0.0
+    fine: np.ndarray | None = None
+    steps: np.ndarray | None = None
     details: dict[str, str | float] = field(default_factory=dict)
+
+    def relative(self) -> np.ndarray:
+        """The readings less `origin`."""
+        return self.values if self.fine is None else self.values + self.fine
+
+    def absolute(self) -> np.ndarray:
+        return self.relative() + self.origin if self.origin else self.values
 
 
 class LogSignal(Signal):
     """A log's readings, as a tracker sees them."""
 
-    def __init__(self, values: np.ndarray, steps: np.ndarray | None) -> None:
-        self._values, self.steps, self.length = values, steps, len(values)
+    def __init__(self, values: np.ndarray, steps: np.ndarray | None, origin: float = 0.0) -> None:
+        self._values, self.steps, self.length, self.origin = values, steps, len(values), origin
 
     def read(self, start: int, stop: int) -> np.ndarray:
         return self._values[start:stop].copy()

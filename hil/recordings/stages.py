@@ -4,7 +4,7 @@ Every filter is symmetric and centred on its output, so none delays the signal.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -67,6 +67,16 @@ class Cropped(Signal):
 
     def read(self, start: int, stop: int) -> np.ndarray:
         return self._source.read(self._first + start, self._first + stop)
+
+
+class Stacked(Signal):
+    """Signals of one length, side by side. A complex one gives two numbers."""
+
+    def __init__(self, sources: Sequence[Signal]) -> None:
+        self._sources, self.length = sources, sources[0].length
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        return np.column_stack([source.read(start, stop) for source in self._sources]).view(float)
 
 
 class Differenced(Signal):

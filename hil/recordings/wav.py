@@ -13,7 +13,7 @@ import numpy as np
 import soundfile
 
 from hil.recordings.binary import Encoding, FileFrames
-from hil.recordings.source import Capture, Frames, Warnings
+from hil.recordings.source import Capture, Columns, Frames, Intake, Warnings
 from reference.signals import SignalError
 
 _BYTE_ORDERS: dict[bytes, Literal["little", "big"]] = {b"RIFF": "little", b"RF64": "little", b"RIFX": "big"}
@@ -64,7 +64,7 @@ class _SoundFrames(Frames):
         return frames
 
 
-def read_sound(path: Path, name: str, column: str | int | None, warnings: Warnings) -> Capture:
+def read_sound(path: Path, name: str, columns: Columns, intake: Intake, warnings: Warnings) -> Capture:
     """A sound file; two channels will be taken as I and Q."""
     with _ForLibsndfile(path) as file:
         byte_order = _BYTE_ORDERS.get(file.read(4))
@@ -85,7 +85,7 @@ def read_sound(path: Path, name: str, column: str | int | None, warnings: Warnin
             frames = stored
     elif len(extents) > 1:
         raise SignalError(f"{name} has several chunks of {header.subtype_info} data. Convert it to PCM.")
-    return Capture(f"{header.format}, {header.subtype_info}", [frames], header.samplerate, channel=column)
+    return Capture(f"{header.format}, {header.subtype_info}", [frames], header.samplerate, columns=columns)
 
 
 def _header(file: BinaryIO, byte_order: Literal["little", "big"] | None) -> Any:

@@ -203,6 +203,8 @@ def _label(job: Job, column: Column, sketch: Sketch | None = None) -> str:
         units = {"frequency": " (Hz)", "rate": " (Hz/s)"}
     else:
         units = {"frequency": "\n(cycles/sample)", "rate": "\n(cycles/sample²)"}
+    if job.recording and job.recording.origin:
+        units["level"] = f"\nless {job.recording.origin!r}"
     return _text(column.name) + units.get(column.kind, "")
 
 

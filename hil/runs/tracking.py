@@ -15,7 +15,7 @@ from hil.jobs.reviewing import Reviewer
 from hil.jobs.trial import Trial
 from hil.outputs import PathName, check_outputs, replacing
 from hil.reports.sketch import Sketch
-from hil.runs.track_file import column_names, with_numbers, writing_track
+from hil.runs.track_file import column_names, origin_of, with_numbers, writing_track
 from reference import Columns, Filter
 from reference.lab import ENGINES, Engine
 from reference.signals import CHUNK_SAMPLES
@@ -78,6 +78,9 @@ def track(
             figure = plots.track_figure(job, sketch, f"{job.title}, {engine} engine")
             outputs.enter_context(replacing(plot)).write(plots.image(figure, kind))
     columns = {name: np.concatenate([rows[name] for rows in kept]) for name in column_names(job) if keep}
+    origin, levels = origin_of(job)
+    for name in levels if keep else ():
+        columns[f"{name}.relative"], columns[name] = columns[name], columns[name] + origin
     return Track(
         job=job,
         engine=engine,

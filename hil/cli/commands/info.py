@@ -25,7 +25,11 @@ def command(
     facts = hil.info(file, **input_options)
     for text in facts["warnings"]:
         listener.warn(text)
-    say_table([(key.replace("_", " "), _shown(key, facts)) for key in facts if key != "warnings"])
+    for text in facts["notes"]:
+        listener.note(text)
+    say_table(
+        [(key.replace("_", " "), _shown(key, facts)) for key in facts if key not in ("notes", "warnings")]
+    )
     if json is not None:
         write_json(json, facts)
 

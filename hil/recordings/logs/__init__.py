@@ -2,48 +2,88 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from hil.recordings.logs import stamps
-from hil.recordings.logs.columns import Choice, choose_columns
+from hil.recordings.channels import by_name, check_count, check_order
+from hil.recordings.logs.assembly import assemble
+from hil.recordings.logs.columns import choose_columns
+from hil.recordings.logs.hints import Hints
+from hil.recordings.logs.labels import label_columns
 from hil.recordings.logs.layout import find_layout, split
-from hil.recordings.logs.order import in_order
 from hil.recordings.logs.rows import Rows
+from hil.recordings.logs.table import Table
 from hil.recordings.logs.text import Block, blocks, is_text
 from hil.recordings.options import InputOptions
-from hil.recordings.source import LARGEST_VALUE, Log, Warnings
+from hil.recordings.source import Intake, Log, Warnings
 from reference.signals import SignalError
 
 __all__ = ["is_text", "read_log"]
 
-_MARKS = {"decimal-point": ".", "decimal-comma": ","}
-_DATE_ORDERS = ("day-first", "month-first")
 _FEWEST_IN_A_ROW = 8
 
 
-def read_log(path: Path, options: InputOptions, hints: str, warnings: Warnings) -> Log:
+def read_log(path: Path, options: InputOptions, intake: Intake, hints: str, warnings: Warnings) -> Log:
     """The readings in a text file. `hints` is what follows `log:` in --format."""
-    name, (mark, date_order) = path.name, _parse_hints(hints)
+    name, said = path.name, Hints.parse(hints)
     rest = _without_cut_line(blocks(path), name, warnings)
     lines = _as_column(next(rest).lines)
-    layout = find_layout(lines, name, mark, warnings)
-    choice = choose_columns(layout, name, options, mark, warnings)
-    rows = Rows(layout, choice, name)
-    rows.add(layout.start + 1, lines[layout.start :])
+    table = Table(find_layout(lines, name, said, warnings), name, said, warnings)
+    if labels := _labels_meant(table, options, intake):
+        single = Intake(real=True) if len(labels) > 1 else intake
+        logs = [
+            read_log(path, replace(options, column=None, label=each), single, hints, warnings)
+            for each in labels
+        ]
+        return _side_by_side(logs, labels, intake, name)
+    choice = choose_columns(table, options, intake)
+    rows = Rows(table.layout, choice, name)
+    rows.add(table.layout.start + 1, lines[table.layout.start :])
     for block in rest:
         rows.add(block.first_line, block.lines)
-    return _assemble(rows, choice, date_order, name, warnings)
+    return assemble(rows, choice, table, options, intake)
 
 
-def _parse_hints(hints: str) -> tuple[str | None, str | None]:
-    words = [word.strip() for word in hints.replace(":", ",").split(",") if word.strip()]
-    for word in words:
-        if word not in (*_MARKS, *_DATE_ORDERS):
-            raise SignalError(f"--format log: takes {', '.join((*_MARKS, *_DATE_ORDERS))}, not {word!r}.")
-    mark = next((_MARKS[word] for word in words if word in _MARKS), None)
-    return mark, next((word for word in words if word in _DATE_ORDERS), None)
+def _labels_meant(table: Table, options: InputOptions, intake: Intake) -> list[str]:
+    """The labels that --column or a record's fields stand for, where channels take turns in the rows."""
+    columns = label_columns(table) if options.label is None else []
+    wanted = [str(column) for column in options.columns]
+    if not columns or any(table.find(column, table.numeric) for column in wanted):
+        return []
+    labels = columns[0]
+    if wanted:
+        found = list(filter(None, map(labels.spelled, wanted)))
+        check_count(len(wanted), intake, table.name)
+        return found if len(found) == len(wanted) else []
+    # With a column for each field, each row is a whole sample of one of several sources.
+    if not (intake.fields and labels.are_channels) or len(table.numeric) > max(len(intake.fields), 2):
+        return []
+    names = [[label] for label in labels.names]
+    if order := by_name(intake.fields, names):
+        return [labels.names[at] for at in order]
+    check_order(intake.fields, names, ", ".join(labels.names), table.name)
+    table.warnings.note(f"{', '.join(intake.fields)} are the rows {', '.join(labels.names)} of {table.name}.")
+    return list(labels.names)
+
+
+def _side_by_side(logs: list[Log], labels: list[str], intake: Intake, name: str) -> Log:
+    """Channels of one reading a round. The last round may be cut short."""
+    if len(logs) == 1:
+        return logs[0]
+    lengths = [len(log.values) for log in logs]
+    if max(lengths) - (length := min(lengths)) > 1 or any(log.rows is not None for log in logs):
+        counts = ", ".join(f"{count} of {label}" for count, label in zip(lengths, labels, strict=True))
+        raise SignalError(f"{name} lacks some readings ({counts}), so its rows cannot be paired. Mend it.")
+    values = np.column_stack([log.absolute()[:length] for log in logs])
+    first = logs[0]
+    return Log(
+        values if intake.fields else values[:, 0] + 1j * values[:, 1],
+        None if first.times is None else first.times[:length],
+        time_unit=first.time_unit,
+        details=first.details | {"label": " and ".join(labels)},
+    )
 
 
 def _without_cut_line(source: Iterator[Block], name: str, warnings: Warnings) -> Iterator[Block]:
@@ -66,37 +106,3 @@ def _as_column(lines: list[str]) -> list[str]:
             if len(cells := split(filled[0], separator)) >= _FEWEST_IN_A_ROW:
                 return cells
     return lines
-
-
-def _assemble(rows: Rows, choice: Choice, date_order: str | None, name: str, warnings: Warnings) -> Log:
-    columns, lines = rows.finish(warnings)
-    is_whole = ~np.any([np.isnan(column) for column in columns.values()], axis=0)
-    if not is_whole.any():
-        raise SignalError(f"{name} has no readings that can be read. Check --column and --format.")
-    kept = np.flatnonzero(is_whole)
-    if len(kept) < len(lines):
-        warnings.add(
-            f"Rows of {name} with no number (NaN, empty or text) are left out: {len(lines) - len(kept)} of "
-            f"{len(lines)}, first at line {lines[np.argmin(is_whole)]}."
-        )
-        columns, lines = {at: column[kept] for at, column in columns.items()}, lines[kept]
-    for column in columns.values():
-        if abs(column[largest := np.argmax(np.abs(column))]) >= LARGEST_VALUE:
-            raise SignalError(
-                f"Line {lines[largest]} of {name} has {column[largest]:g}, which is too large. Mend it."
-            )
-    values = np.ascontiguousarray(columns[choice.values[0]])
-    if len(choice.values) == 2:
-        values = values + 1j * columns[choice.values[1]]
-    details: dict[str, str | float] = {"column": " and ".join(str(at + 1) for at in choice.values)}
-    if not choice.time:
-        return Log(values, rows=kept if kept[-1] >= len(kept) else None, details=details)
-    details["time_column"] = " and ".join(str(at + 1) for at in choice.time)
-    if rows.stamps is not None:
-        times, details["time_zero"] = rows.stamps.times(date_order, name), rows.stamps.first
-    elif dated := stamps.from_digits(times := np.ascontiguousarray(columns[choice.time[0]])):
-        times, details["time_zero"] = dated
-    times, values = in_order(times, values, lines, name, warnings)
-    if "time_zero" in details and times[0] < 0:
-        times, details["time_zero"] = times - times[0], f"{-times[0]:.12g} s before {details['time_zero']}"
-    return Log(values, times, details=details)

@@ -5,7 +5,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from hil.recordings.logs import numerals
+from hil.recordings.logs import numerals, preamble, units
+from hil.recordings.logs.hints import Hints
 from hil.recordings.logs.stamps import STAMP, stamp_parts
 from hil.recordings.source import Warnings
 from reference.signals import SignalError
@@ -14,13 +15,18 @@ SPACES, NO_SEPARATOR = " ", ""
 _SEPARATORS = (";", "\t", "|", ",", SPACES, NO_SEPARATOR)  # the first of equally good ones wins
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|!|```|;)[#%/!;]*")
 _TRAILING_COMMENT = re.compile(r"\s(?:#(?!N/A|[A-Z/0]+[!?])|%\s|//).*")
-_TOKEN = re.compile(rf'"[^"]*"|\[?{STAMP}\]?(?!\S)|\S*\d +{numerals.UNIT}(?!\S)|\S+')
+_TOKEN = re.compile(rf'"[^"]*"|\[?{STAMP}\]?(?!\S)|\S*\d +{units.CLOCK_UNIT}(?!\S)|\S+')
 _NAME = re.compile(r'"[^"]*"|\S+(?: +[(\[][^)\]]*[)\]])?')
+_HEX_WORD = re.compile(
+    r"(?<![\w.+-])(?!\d+[ed]\d+\b)(?=\w*\d)(?=\d*[a-f])[0-9a-f]{2,16}(?![\w.])", re.IGNORECASE
+)
 _SURVEYED_ROWS = 200
+_MOST_LINES_ABOVE = 200
 _MOST_HEADER_ROWS = 3
 _WIDEST_SURVEYED = 2000  # characters of a line
 
-# What the cells of a row hold: (position, "number" | "date" | "clock" | "stamp") for those that are not text.
+# What the cells of a row hold: (position, "number" | "measure" | "date" | "clock" | "stamp") for those that
+# are not text. A measure is a number with a word after it, which in a column of plain numbers is a title.
 Kinds = tuple[tuple[int, str], ...]
 
 
@@ -31,6 +37,9 @@ class Layout:
     start: int  # index of the line with the first row
     headers: list[list[str]]  # rows of names, the nearest to the data last
     rows: list[list[str]]  # some whole rows, to judge the columns by
+    first_row: list[str]  # the first whole one
+    above: list[str]  # the lines before the table
+    ends_in_separator: bool  # as a row does whose last cell is empty
 
     @property
     def width(self) -> int:
@@ -42,7 +51,7 @@ def split(line: str, separator: str) -> list[str]:
     """The cells of a line. A comment and an empty row have none."""
     if _COMMENT.match(line) and not (separator == ";" and re.match(r"\s*;+\s*[-+\"\d]", line)):
         return []
-    line = _TRAILING_COMMENT.sub("", line)
+    line = numerals.with_complex_joined(_TRAILING_COMMENT.sub("", line))
     if separator == SPACES:
         cells = _TOKEN.findall(line)
     elif separator == NO_SEPARATOR:
@@ -57,31 +66,45 @@ def split(line: str, separator: str) -> list[str]:
     return cells
 
 
+@dataclass(frozen=True)
+class _Survey:
+    """A file's first lines, and which of them are looked at closely."""
+
+    lines: list[str]
+    surveyed: list[int]
+    name: str
+    has_bare_hex: bool
+
+    def kind(self, cell: str) -> str | None:
+        if self.has_bare_hex and numerals.could_be_hex(cell):
+            return "number"
+        return _kind(cell)
+
+    def kinds(self, cells: list[str]) -> Kinds:
+        return tuple((position, kind) for position, cell in enumerate(cells) if (kind := self.kind(cell)))
+
+    def explained(self, lines: list[str], separator: str) -> int:
+        """How many digits of `lines` stand in a number or a stamp when they are cut at `separator`."""
+        cells = (cell for line in lines for cell in split(line, separator))
+        return sum(sum(map(str.isdigit, cell)) for cell in cells if self.kind(cell))
+
+
 def _kind(cell: str) -> str | None:
-    if numerals.marks_of(cell):
+    if numerals.marks_of(cell) or numerals.is_complex(cell) or numerals.radix_shown(cell):
         return "number"
     if parts := stamp_parts(cell):
         return "clock" if not parts[0] else "stamp" if parts[1] else "date"
-    return None
+    return "measure" if numerals.marks_of(cell, any_unit=True) else None
 
 
-def _kinds(cells: list[str]) -> Kinds:
-    return tuple((position, kind) for position, cell in enumerate(cells) if (kind := _kind(cell)))
-
-
-def _explained(lines: list[str], separator: str) -> int:
-    """How many digits of `lines` stand in a number or a stamp when they are cut at `separator`."""
-    cells = (cell for line in lines for cell in split(line, separator))
-    return sum(sum(map(str.isdigit, cell)) for cell in cells if _kind(cell))
-
-
-def find_layout(lines: list[str], name: str, mark: str | None, warnings: Warnings) -> Layout:
-    """The table among the first `lines` of a file. `mark` is the decimal mark, where the user gave it."""
+def find_layout(lines: list[str], name: str, hints: Hints, warnings: Warnings) -> Layout:
+    """The table among the first `lines` of a file."""
     filled = [index for index, line in enumerate(lines) if re.search(r"\d", line) and split(line, ";")]
     # Titles stand above the table, so the last lines are the likeliest to be rows.
     surveyed = filled[-_SURVEYED_ROWS:]
     sample = [lines[index][:_WIDEST_SURVEYED] for index in surveyed]
-    scores = {separator: _explained(sample, separator) for separator in _SEPARATORS}
+    survey = _Survey(lines, surveyed, name, hints.radix == 16 or _shows_bare_hex(lines, sample))
+    scores = {separator: survey.explained(sample, separator) for separator in _SEPARATORS}
     separator = max(
         (
             each
@@ -90,40 +113,87 @@ def find_layout(lines: list[str], name: str, mark: str | None, warnings: Warning
         ),
         key=scores.__getitem__,
     )
-    layout = _table(lines, surveyed, separator, name)
-    if separator in (",", SPACES) and len(layout.kinds) > 1:
+    layout = _table(survey, separator)
+    if separator in (",", SPACES) and len(layout.kinds) > 1 and not survey.has_bare_hex:
         whole = [lines[index].strip() for index in surveyed if index >= layout.start]
-        is_possible = sum(bool(numerals.marks_of(line)) for line in whole) >= 0.9 * len(whole)
-        if is_possible and _is_one_number(layout, lines, name, mark, warnings):
-            return _table(lines, surveyed, NO_SEPARATOR, name)
+        is_possible = sum(bool(numerals.marks_of(line, any_unit=True)) for line in whole) >= 0.9 * len(whole)
+        if is_possible and _is_one_number(layout, lines, name, hints.mark, warnings):
+            return _table(survey, NO_SEPARATOR)
     return layout
 
 
-def _table(lines: list[str], surveyed: list[int], separator: str, name: str) -> Layout:
+def _shows_bare_hex(lines: list[str], sample: list[str]) -> bool:
+    """Labels such as A1 are few, and a unit such as the C of 21C is always the same."""
+    if preamble.mentions_radix([line[:_WIDEST_SURVEYED] for line in lines[:_MOST_LINES_ABOVE]]):
+        return True
+    words = {word for line in sample for word in _HEX_WORD.findall(line)}
+    return len(words) > min(len(sample) / 4, 8) and len({word.lstrip("0123456789") for word in words}) > 1
+
+
+def _table(survey: _Survey, separator: str) -> Layout:
+    lines, surveyed = survey.lines, survey.surveyed
     rows = [split(lines[index], separator) for index in surveyed]
-    found = [_kinds(cells) for cells in rows]
-    counts = Counter(kinds for kinds in reversed(found) if any(kind == "number" for _, kind in kinds))
+    usual = _usual_kinds(survey, rows)
+
+    def fits(cell: str, kind: str) -> bool:
+        return (found := survey.kind(cell)) is not None and (found != "measure" or kind == "measure")
+
+    def is_row(cells: list[str]) -> bool:
+        return all(position < len(cells) and fits(cells[position], kind) for position, kind in usual)
+
+    whole = [cells for cells in rows if is_row(cells)]
+    cut = ((index, split(line, separator)) for index, line in enumerate(lines))
+    start, first_row = next(
+        (at, cells) for at, cells in cut if is_row(cells) and not _is_title(cells, whole[-1], usual)
+    )
+    for index in range(start - 1, -1, -1):
+        if cells := split(lines[index], separator):
+            if not _is_damaged_row(cells, [position for position, _ in usual]):
+                break
+            start = index
+    above = lines[:start]
+    headers = _headers(above, separator, min(map(len, whole)))
+    is_open = separator.strip(" ") != "" and lines[surveyed[-1]].rstrip(" ").endswith(separator)
+    return Layout(
+        separator, dict(usual), start, headers, whole, first_row, above[-_MOST_LINES_ABOVE:], is_open
+    )
+
+
+def _usual_kinds(survey: _Survey, rows: list[list[str]]) -> Kinds:
+    found = [survey.kinds(cells) for cells in rows]
+    counts = Counter(
+        kinds for kinds in reversed(found) if any(kind in ("number", "measure") for _, kind in kinds)
+    )
     if not counts:
-        example = f", such as line {surveyed[-1] + 1}: {lines[surveyed[-1]][:60]!r}" if surveyed else ""
+        last = survey.surveyed[-1:]
+        example = "".join(f", only text, such as line {at + 1}: {survey.lines[at][:60]!r}" for at in last)
         raise SignalError(
-            f"{name} has no rows of numbers{example and ', only text' + example}. "
+            f"{survey.name} has no rows of numbers{example}. "
             "A log has one reading a line, alone or after its time."
         )
     usual = max(counts, key=lambda kinds: counts[kinds] * len(kinds))
-    positions = [position for position, _ in usual]
+    if len(usual) > 1:
+        return usual
+    # Where most readings are missing, the usual row holds only its time.
+    ((position, _),) = usual
+    lone = [cells for cells, kinds in zip(rows, found, strict=True) if kinds == usual]
+    times = [numerals.Style(".").parse(cells[position]) or 0.0 for cells in lone]
+    is_time = times == sorted(set(times)) and all(map(numerals.is_missing, lone[-1][position + 1 :]))
+    fuller = [kinds for kinds in counts if len(kinds) > 1 and kinds[0] == usual[0]]
+    return max(fuller, key=counts.__getitem__) if is_time and fuller else usual
 
-    def is_row(cells: list[str]) -> bool:
-        return all(position < len(cells) and _kind(cells[position]) for position in positions)
 
-    start = next(index for index, line in enumerate(lines) if is_row(split(line, separator)))
-    for index in range(start - 1, -1, -1):
-        if cells := split(lines[index], separator):
-            if not _is_damaged_row(cells, positions):
-                break
-            start = index
-    whole = [cells for cells in rows if is_row(cells)]
-    width = min(map(len, whole))
-    return Layout(separator, dict(usual), start, _headers(lines[:start], separator, width), whole)
+def _is_title(cells: list[str], row: list[str], usual: Kinds) -> bool:
+    """Whether cells that could be numbers are words, as the name `adc` or the title `12 readings` is."""
+    for position, kind in usual:
+        own, other = cells[position], row[position]
+        if kind == "measure":
+            bases = {units.scale_of(numerals.split_unit(cell, any_unit=True)[1])[0] for cell in (own, other)}
+            if len(bases) > 1 and len(usual) == 1:
+                return True
+        elif own.isalpha() and own.lower() in ("a", "b", "adc", "dac") and len(own) != len(other):
+            return True
+    return False
 
 
 def _is_damaged_row(cells: list[str], positions: list[int]) -> bool:
@@ -133,7 +203,9 @@ def _is_damaged_row(cells: list[str], positions: list[int]) -> bool:
         return False
     if len(cells) == 1 < len(positions):
         return _kind(cells[0]) in ("number", "stamp")
-    dirty = [cell for cell in held if not (_kind(cell) or numerals.is_missing(cell))]
+    dirty = [cell for cell in held if _kind(cell) in (None, "measure") and not numerals.is_missing(cell)]
+    if len(held) > 1 and _kind(held[0]) in ("number", "stamp"):
+        dirty = [cell for cell in dirty if not _kind(cell)]
     return not dirty or (len(dirty) < len(held) and all(re.search(r"\d\.\d", cell) for cell in dirty))
 
 
@@ -144,7 +216,7 @@ def _headers(above: list[str], separator: str, width: int) -> list[list[str]]:
     comments = [_COMMENT.sub("", line, count=1) for line in filled[-1:] if _COMMENT.match(line)]
     for candidates in (plain[-_MOST_HEADER_ROWS:], comments):
         rows = [_names(line, separator, width) for line in candidates]
-        named = [row for row in rows if len(row) >= width and not any(map(_kind, row))]
+        named = [row for row in rows if len(row) >= width and {*map(_kind, row)} <= {None, "measure"}]
         if named:
             return named
     return []

@@ -11,7 +11,7 @@ _MOST_MISPLACED_SHARE = 0.02
 def in_order(
     times: np.ndarray, values: np.ndarray, lines: np.ndarray, name: str, warnings: Warnings
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Strictly rising times with their values. `lines` holds each row's line number."""
+    """Strictly rising times with their rows of values. `lines` holds each row's line number."""
     steps = np.diff(times)
     if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
         times, values, lines, steps = times[::-1], values[::-1], lines[::-1], -steps[::-1]
@@ -39,4 +39,4 @@ def in_order(
         )
     warnings.add(f"Rows of {name} that share a time were averaged ({repeats}, first at line {line}).")
     firsts = np.flatnonzero(np.concatenate([[True], ~is_repeat]))
-    return times[firsts], np.add.reduceat(values, firsts) / np.diff(firsts, append=len(times))
+    return times[firsts], np.add.reduceat(values, firsts) / np.diff(firsts, append=len(times))[:, np.newaxis]

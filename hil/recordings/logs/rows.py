@@ -27,10 +27,13 @@ class Rows:
     def __init__(self, layout: Layout, choice: Choice, name: str) -> None:
         self._layout, self._choice, self._name = layout, choice, name
         self._positions = list(choice.styles)
+        # A complex or a long number has a second part, which is kept after all the first ones.
+        self._doubled = [at for at, style in choice.styles.items() if style.is_complex or style.is_long]
         self._numbers, self._lines = array("d"), array("I")
         self._unreadable: list[tuple[int, str]] = []  # an error, unless only such lines follow
         self.stamps = Stamps() if choice.time and choice.time[0] not in choice.styles else None
         self._is_plain = len(layout.kinds) == layout.width and set(layout.kinds.values()) == {"number"}
+        self._is_plain &= all(style.is_plain for style in choice.styles.values()) and choice.label is None
         self._has_commas = any(style.mark == "," for style in choice.styles.values())
 
     def add(self, first_line: int, lines: list[str]) -> None:
@@ -47,14 +50,21 @@ class Rows:
             )
 
     def finish(self, warnings: Warnings) -> tuple[dict[int, np.ndarray], np.ndarray]:
-        """Each column of numbers by its position, and each row's line number."""
+        """Each column of numbers by its position, and each row's line number.
+
+        Where a number has two parts, as `Style.parts` gives them, the second is the imaginary one here.
+        """
         if self._unreadable:
             number, cell = self._unreadable[0]
             warnings.add(
                 f"The end of {self._name} is no part of the table and is left out: {cell!r} on line {number}."
             )
-        table = np.frombuffer(self._numbers).reshape(-1, len(self._positions))
-        return dict(zip(self._positions, table.T, strict=True)), np.frombuffer(self._lines, np.uint32)
+        count = len(self._positions)
+        table = np.frombuffer(self._numbers).reshape(-1, count + len(self._doubled))
+        columns = dict(zip(self._positions, table.T[:count], strict=True))
+        for position, seconds in zip(self._doubled, table.T[count:], strict=True):
+            columns[position] = columns[position] + 1j * seconds
+        return columns, np.frombuffer(self._lines, np.uint32)
 
     def _add_plain(self, first_line: int, lines: list[str]) -> bool:
         """The quick way, for lines that hold nothing but plain numbers."""
@@ -86,6 +96,8 @@ class Rows:
             cells = spaced if len(spaced) >= layout.width else cells
         if not cells or cells in layout.headers or not any(cell.strip("-=_*,;") for cell in cells):
             return
+        if (label := self._choice.label) and cells[label[0] : label[0] + 1] != [label[1]]:
+            return
         if layout.separator == SPACES and len(cells) < layout.width:
             cells = ["missing"]  # nothing says which cell is absent
         cells += [""] * (layout.width - len(cells))
@@ -107,13 +119,19 @@ class Rows:
         has_more = len(cells) > max(layout.width, named) and numerals.marks_of(cells[layout.width])
         if has_more and (layout.separator == "," or layout.width == 1):
             return layout.separator.join(cells)
-        row = []
+        row, seconds = [], []
         for position, style in choice.styles.items():
             cell = cells[position]
-            value = style.parse(cell)
-            if value is None and _DIGIT.search(cell) and not numerals.is_missing(cell):
+            if position in choice.units and _DIGIT.search(cell):
+                cell = " ".join(cells[position : position + 2])
+            parts = style.parts(cell)
+            if parts is None and _DIGIT.search(cell) and not numerals.is_missing(cell):
                 return cell
-            row.append(value if value is not None and abs(value) not in _NO_READING else math.nan)
+            if parts is None or abs(parts[0]) in _NO_READING:
+                parts = math.nan, 0.0
+            row.append(parts[0])
+            if position in self._doubled:
+                seconds.append(parts[1])
         if self.stamps is not None:
             stamp = " ".join(cells[position] for position in choice.time)
             if _DIGIT.search(stamp) and not numerals.is_missing(stamp):
@@ -123,6 +141,6 @@ class Rows:
                 row = [math.nan] * len(row)
         if self._unreadable and math.isnan(sum(row)):
             return layout.separator.join(cells)
-        self._numbers.extend(row)
+        self._numbers.extend(row + seconds)
         self._lines.append(number)
         return None

@@ -38,11 +38,12 @@ def prepare(
     if gain is not None:
         stated = {name: getattr(parameters, rms) * gain for name, rms in _IN_FILE_UNITS.items()}
         parameters = parameters.updated({name: rms * rms for name, rms in stated.items() if rms})
-        return Prepared(ScaledSignal(signal, gain, parameters.offset), parameters, gain, parameters.offset)
+        offset = parameters.offset - signal.origin
+        return Prepared(ScaledSignal(signal, gain, offset), parameters, gain, offset)
 
     merged, last_rows = merge_hurried_rows(signal)
     cleaned = _without_spikes(merged, parameters)
-    offset = parameters.offset
+    offset = parameters.offset - signal.origin
     if "offset" not in given:
         offset = _starting_level(cleaned.read(0, min(_STARTING_SAMPLES, cleaned.length)))
     excursion, largest_step, spikes = _survey(merged, cleaned, offset)
@@ -70,7 +71,7 @@ def prepare(
         )
     estimates = {
         "gain": gain,
-        "offset": offset,
+        "offset": signal.origin + offset,
         "noise": math.sqrt(parameters.noise_variance) / gain,
         "wander": math.sqrt(parameters.process_noise) / gain,
     }
