@@ -126,6 +126,10 @@ class Twin:
     # Comments on a finished run of `track` or `verify`. It is called once a run with the prepared
     # parameters, and what it gives sees the rows of every trial in order. It never changes a verdict.
     review: Callable[[Any], Review] | None = None
+    # For a random filter that makes decisions, in place of `distance` on a recording. From (rows, other
+    # rows, parameters): for each stretch of the other run's rows, how many it has and how many differ.
+    # The stretches on which float runs disagree, such as the noise between bursts, are then left out.
+    disagreements: Callable[[Columns, Columns, Any], tuple[np.ndarray, np.ndarray]] | None = None
 
     def band_of(self, column: str, parameters: Parameters) -> Band:
         return self.bands(parameters).get(column, Band()) if self.bands else Band()

@@ -70,7 +70,9 @@ def _methods_in(path: Path) -> dict[str, fixedpoint.Tracker]:
         if not (found and isinstance(found, dict) and all(map(_is_tracker, found.values()))):
             raise UsageError(f'METHODS in {path} must be a dict of trackers: {{"name": Tracker(...)}}.')
         return found
-    if not any(map(_is_tracker, names.values())):
+    if _is_tracker(names.get("TRACKER")):
+        names = {"TRACKER": names["TRACKER"]}
+    elif not any(map(_is_tracker, names.values())):
         names = {name: _float_only(value, path) for name, value in names.items() if isinstance(value, Twin)}
     trackers = {id(value): name for name, value in names.items() if _is_tracker(value)}
     if not trackers:
@@ -78,7 +80,7 @@ def _methods_in(path: Path) -> dict[str, fixedpoint.Tracker]:
     if len(trackers) > 1:
         raise UsageError(
             f"{path} holds several trackers ({', '.join(trackers.values())}). "
-            f'List them as METHODS = {{"name": tracker, ...}} and choose one with {path}:NAME.'
+            f'Name one TRACKER, or list them as METHODS = {{"name": tracker, ...}} and give {path}:NAME.'
         )
     (name,) = trackers.values()
     return {names[name].name.rpartition(":")[2]: names[name]}

@@ -1,52 +1,111 @@
 """Suits a recording to what a tracker's kernel takes: its channels, its scale and its gain."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 import fixedpoint
+from fixedpoint.language.shapes import is_kind
 from fixedpoint.layout import Layout
+from hil.jobs.gains import suited_gain
 from hil.outputs import PathName
 from hil.recordings import InputOptions, Recording
 from hil.recordings.recording import open_for
 from hil.recordings.source import Intake
-from reference import Parameters, Prepared, Signal
+from reference import Parameters, Prepared, Signal, SignalError
 from reference.signals import prepare_unit_power
+from reference.twin import exercising_signal
+
+_GLIMPSE = 1000  # samples of a scenario, which show what the filter is built for
 
 
 @dataclass(frozen=True)
 class Feed:
-    """A tracker with the settings that decide how a recording reaches it."""
+    """A tracker with the settings that decide how a recording reaches it, alike in either engine."""
 
     tracker: fixedpoint.Tracker
     parameters: Parameters
     given: frozenset[str]
     gain: float | None
 
-    def prepare(self, source: Signal) -> Prepared:
-        twin, gain = self.tracker.twin, self.gain
-        if twin.raw_input and twin.prepare is prepare_unit_power:
-            gain = gain or 1.0
-        return twin.prepare(source, self.parameters, self.given, gain)
+    def open(self, signal: PathName | np.ndarray, input_options: Mapping[str, Any]) -> Recording:
+        twin, options = self.tracker.twin, InputOptions(**input_options)
+        intake = Intake(real=twin.real_input, raw=twin.raw_input, scale="unit" if twin.raw_input else None)
+        if self._is_plain or twin.raw_input or len(options.columns) > 1:
+            intake = replace(intake, fields=self._fields)
+            recording = open_for(signal, options, intake)
+        else:
+            recording, intake = self._open_for_own_preparation(signal, options, intake)
+        # A gain that the user gives multiplies values at full scale ±1, unless the input is raw.
+        if recording.holds_integers and (twin.raw_input or (self._is_plain and self.gain is None)):
+            layout = (
+                self._layout_for(self.prepare(recording.trials[0]).parameters)
+                if twin.raw_input
+                else self._layout
+            )
+            if layout and all(leaf.format.frac <= 0 for leaf in layout.leaves):
+                is_signed = layout.leaves[0].format.signed
+                return open_for(signal, options, replace(intake, scale="signed" if is_signed else "unsigned"))
+        return recording
 
-    def layout(self, parameters: Parameters) -> Layout | None:
-        """The kernel's input as its source has it. None where only the float engine can run."""
+    def _open_for_own_preparation(
+        self, signal: PathName | np.ndarray, options: InputOptions, intake: Intake
+    ) -> tuple[Recording, Intake]:
+        """A twin's own `prepare` may make its kernel's record out of one signal, or take the channels."""
+        if self.tracker.twin.real_input and self._simulated is not None and self._simulated.ndim > 1:
+            with contextlib.suppress(SignalError):
+                several = replace(intake, fields=self._fields)
+                return open_for(signal, options, several), several
+        return open_for(signal, options, intake), intake
+
+    def prepare(self, source: Signal) -> Prepared:
+        twin = self.tracker.twin
+        if not self._is_plain or self.gain is not None:
+            return twin.prepare(source, self.parameters, self.given, self.gain)
+        # A record's fields have units of their own, which one gain cannot suit.
+        if twin.raw_input or self._fields:
+            return twin.prepare(source, self.parameters, self.given, 1.0)
+        if self._layout is None:
+            return twin.prepare(source, self.parameters, self.given, None)
+        gain = suited_gain(source, self._layout.leaves[0].format, self._simulated)
+        return replace(twin.prepare(source, self.parameters, self.given, gain), estimates={"gain": gain})
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.tracker.twin.prepare is prepare_unit_power
+
+    @cached_property
+    def _layout(self) -> Layout | None:
+        return self._layout_for(self.parameters) or self._layout_for(self.tracker.twin.defaults)
+
+    def _layout_for(self, parameters: Parameters) -> Layout | None:
+        """The kernel's input without a configuration, so that tuning a format does not move the gain."""
         try:
             return self.tracker.configure(parameters).input
-        except ValueError:
+        except ValueError:  # only the float engine can run
             return None
 
+    @cached_property
+    def _simulated(self) -> np.ndarray | None:
+        twin = self.tracker.twin
+        if twin.scenario is not exercising_signal:
+            # A user who has recordings may never have finished the scenario.
+            with contextlib.suppress(Exception):
+                return np.asarray(twin.scenario(self.parameters, min(twin.samples, _GLIMPSE), 0).samples)
+        return None
 
-def open_input(signal: PathName | np.ndarray, input_options: Mapping[str, Any], feed: Feed) -> Recording:
-    """The recording as the tracker takes it, in either engine."""
-    twin, options = feed.tracker.twin, InputOptions(**input_options)
-    intake = Intake(real=twin.real_input, raw=twin.raw_input, scale="unit" if twin.raw_input else None)
-    recording = open_for(signal, options, intake)
-    if recording.holds_integers and twin.raw_input:
-        layout = feed.layout(feed.prepare(recording.trials[0]).parameters)
-        if layout and all(leaf.format.frac <= 0 for leaf in layout.leaves):
-            is_signed = layout.leaves[0].format.signed
-            return open_for(signal, options, replace(intake, scale="signed" if is_signed else "unsigned"))
-    return recording
+    @cached_property
+    def _fields(self) -> tuple[str, ...]:
+        """The names of the numbers of a record that the kernel takes. Empty for one signal."""
+        simulated = self._simulated
+        if simulated is not None and simulated.ndim == 1:
+            return ()  # a record of two may hold I and Q
+        if (layout := self._layout) is None:
+            return () if simulated is None else tuple(f"[{at}]" for at in range(simulated.shape[1]))
+        if len(layout.leaves) == 1 or is_kind(layout.shape, "complex"):
+            return ()
+        return tuple(leaf.name for leaf in layout.leaves)

@@ -93,15 +93,18 @@ class Job:
         """The opened file, or None if the signal is simulated."""
         if self._signal is None:
             return None
-        from hil.jobs.feeding import open_input
-
-        return open_input(self._signal, self.input_options, self._feed)
+        return self._feed.open(self._signal, self.input_options)
 
     @cached_property
     def _feed(self) -> Feed:
         from hil.jobs.feeding import Feed
 
         return Feed(self.tracker, self.parameters, self.given, self.gain)
+
+    @property
+    def part(self) -> str:
+        """Which of the file's columns or channels is read, in words. Empty where there is no choice."""
+        return self.recording.part if self.recording else ""
 
     @property
     def has_trials(self) -> bool:

@@ -41,6 +41,7 @@ def page(result: Verification, overlay: Overlay) -> str:
         result=result,
         job=job,
         word_for=summary.word_for,
+        given=summary.input_lines(result),
         exactness=summary.exactness_lines(result),
         accuracy=summary.accuracy_lines(result),
         has_truth=job.twin.columns[0].name in overlay.truth,

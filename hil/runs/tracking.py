@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hil.errors import UsageError
+from hil.jobs.input_use import InputUse
 from hil.jobs.job import Job, JobLike
 from hil.jobs.reviewing import Reviewer
 from hil.jobs.trial import Trial
@@ -19,6 +20,8 @@ from hil.runs.track_file import column_names, origin_of, with_numbers, writing_t
 from reference import Columns, Filter
 from reference.lab import ENGINES, Engine
 from reference.signals import CHUNK_SAMPLES
+
+_SURVEYED_A_CHUNK = 2000  # samples that are enough to notice a destroyed signal, and cost no speed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +105,8 @@ class _Run:
     def __iter__(self) -> Iterator[tuple[Trial, np.ndarray, Columns]]:
         job, reviewer = self._job, Reviewer(self._job)
         for trial in job.trials():
-            running = self._counting(trial) if self._engine == "fixed" else trial.start("float")
+            use = InputUse(trial) if self._engine == "fixed" else None
+            running = self._counting(trial, use) if use else trial.start("float")
             first = 0
             for samples in trial.chunks(self._chunk):
                 indices, rows = trial.refer(first, running(samples))
@@ -113,6 +117,8 @@ class _Run:
                 job.listener.progress("Tracking", self.samples, job.trial_count * trial.length)
                 reviewer.add(rows)
                 yield trial, indices, rows
+            if use and (destroyed := use.diagnosis()):
+                job.warn(destroyed)
         reviewer.finish()
         job.warn_of_clipping(self.clipped)
         if self.saturations:
@@ -122,12 +128,14 @@ class _Run:
         if not self.rows:
             job.warn(f"The signal ended before {job.tracker.name} had a row to report. Give a longer one.")
 
-    def _counting(self, trial: Trial) -> Filter:
+    def _counting(self, trial: Trial, use: InputUse) -> Filter:
         design = trial.design
         model = design.model()
 
         def running(samples: np.ndarray) -> Columns:
             raw, clipped = design.quantise(samples)
+            stride = len(raw) // _SURVEYED_A_CHUNK | 1
+            use.add(samples[::stride], raw[::stride])
             before = model.saturations
             rows = design.run(model, raw)
             self.clipped += clipped

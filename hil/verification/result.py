@@ -75,6 +75,7 @@ class Verdicts:
                 "wrong_bit": self.wrong_bit and self.wrong_bit.facts,
             },
             "saturations_by_site": dict(exactness.saturations_by_site),
+            "input": self.accuracy.input and {"part": self.job.part, **self.accuracy.input.as_json()},
             "clipped": exactness.clipped,
             "cycles": exactness.cycles,
             "board": self.bench.board_name,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 
+from hil.verification.findings import Blame
 from hil.verification.result import Verdicts
 
 _MOST_SITES = 3
@@ -23,6 +24,7 @@ def word_for(passed: bool) -> str:
 def summary_lines(result: Verdicts) -> list[str]:
     """What the command prints."""
     sections = {
+        "Input": input_lines(result),
         "Exactness": _verdict(result.exactness.passed, exactness_lines(result)),
         "Accuracy": _verdict(result.accuracy.passed, accuracy_lines(result)),
         "Saturations": saturation_lines(result),
@@ -33,6 +35,21 @@ def summary_lines(result: Verdicts) -> list[str]:
     for title, section in sections.items():
         lines += [f"  {'' if place else title:<12} {line}" for place, line in enumerate(section)]
     return [*lines, word_for(result.passed)]
+
+
+def input_lines(result: Verdicts) -> list[str]:
+    """What the board was given."""
+    job, use = result.job, result.accuracy.input
+    if use is None:
+        return []
+    is_ours = job.gain is None and "gain" in job.first_trial.prepared.estimates
+    facts = [
+        job.part,
+        f"gain {use.gain:.6g}{' (estimated)' if is_ours else ''}",
+        f"{use.bits_used} of the {use.bits} bits of {use.formats} in use",
+        f"{result.exactness.clipped:,} clipped",
+    ]
+    return ["; ".join(filter(None, facts))]
 
 
 def exactness_lines(result: Verdicts) -> list[str]:
@@ -63,16 +80,27 @@ def accuracy_lines(result: Verdicts) -> list[str]:
     ]
     if accuracy.samples < result.samples:
         lines.append(f"Judged on {accuracy.samples:,} samples: later, the float filter diverges too.")
+    if accuracy.unjudged:
+        lines.append(f"Not judged: {', '.join(accuracy.unjudged)}")
+    use = accuracy.input
+    if use is not None and use.diagnosis():
+        return lines + _blame_lines(result.blame)
     if not accuracy.passed and result.exactness.clipped:
         lines.append("The board's input was clipped and the float filter's was not. Lower --gain.")
-    if result.blame == ():
+    elif result.blame == () and use is not None and use.is_rounded_to_whole:
+        lines.append(
+            f"At a gain of {use.gain:.6g} the board's input was rounded to whole numbers. Raise --gain."
+        )
+    elif result.blame == ():
         lines.append(
             "Finer formats do not lower the error, so the kernel and the twin compute different things."
         )
-    elif result.blame:
-        lines.append("Most of the error comes from:")
-        lines += [f"  {entry.share:4.0%}  {entry.name}  {_places(entry.lines)}" for entry in result.blame]
-    return lines
+    return lines + _blame_lines(result.blame)
+
+
+def _blame_lines(blame: tuple[Blame, ...] | None) -> list[str]:
+    lines = [f"  {entry.share:4.0%}  {entry.name}  {_places(entry.lines)}" for entry in blame or ()]
+    return ["Most of the error comes from:", *lines] if lines else []
 
 
 def saturation_lines(result: Verdicts) -> list[str]:

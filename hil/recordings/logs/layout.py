@@ -20,6 +20,7 @@ _NAME = re.compile(r'"[^"]*"|\S+(?: +[(\[][^)\]]*[)\]])?')
 _HEX_WORD = re.compile(
     r"(?<![\w.+-])(?!\d+[ed]\d+\b)(?=\w*\d)(?=\d*[a-f])[0-9a-f]{2,16}(?![\w.])", re.IGNORECASE
 )
+_COUNTED = ("readings", "samples", "rows", "points", "values", "records", "measurements")
 _SURVEYED_ROWS = 200
 _MOST_LINES_ABOVE = 200
 _MOST_HEADER_ROWS = 3
@@ -124,7 +125,7 @@ def find_layout(lines: list[str], name: str, hints: Hints, warnings: Warnings) -
 
 def _shows_bare_hex(lines: list[str], sample: list[str]) -> bool:
     """Labels such as A1 are few, and a unit such as the C of 21C is always the same."""
-    if preamble.mentions_radix([line[:_WIDEST_SURVEYED] for line in lines[:_MOST_LINES_ABOVE]]):
+    if preamble.mentions_hex([line[:_WIDEST_SURVEYED] for line in lines[:_MOST_LINES_ABOVE]]):
         return True
     words = {word for line in sample for word in _HEX_WORD.findall(line)}
     return len(words) > min(len(sample) / 4, 8) and len({word.lstrip("0123456789") for word in words}) > 1
@@ -185,13 +186,15 @@ def _usual_kinds(survey: _Survey, rows: list[list[str]]) -> Kinds:
 
 def _is_title(cells: list[str], row: list[str], usual: Kinds) -> bool:
     """Whether cells that could be numbers are words, as the name `adc` or the title `12 readings` is."""
+    if len(cells) == 2 and cells[1].casefold() in _COUNTED and cells[1] not in row:
+        return True
     for position, kind in usual:
         own, other = cells[position], row[position]
         if kind == "measure":
             bases = {units.scale_of(numerals.split_unit(cell, any_unit=True)[1])[0] for cell in (own, other)}
             if len(bases) > 1 and len(usual) == 1:
                 return True
-        elif own.isalpha() and own.lower() in ("a", "b", "adc", "dac") and len(own) != len(other):
+        elif own.lower() in ("adc", "dac") or (own.isalpha() and len(own) == 1 < len(other)):
             return True
     return False
 

@@ -17,7 +17,7 @@ _UNIT = r"(?:[^\W\d]|/)+"
 _RADIXES = {"h": 16, "hex": 16, "hexadecimal": 16, "16": 16, "b": 2, "bin": 2, "binary": 2, "2": 2}
 _RADIXES |= {"o": 8, "oct": 8, "octal": 8, "8": 8}
 _RADIX_WORD = re.compile(r"(?<![a-z])(hex|hexadecimal|binary|octal)(?![a-z])", re.IGNORECASE)
-_RADIX_LINE = re.compile(r"(?<!address)(?<!address_)(?:radix|\bbase)\W+(\w+)", re.IGNORECASE)
+_RADIX_LINE = re.compile(r"(?<!address)(?<!address_)(?:radix|^\W*base)\W+(\w+)", re.IGNORECASE)
 _RATE_PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "m": 1e-3}
 
 
@@ -63,8 +63,9 @@ def _seconds(stated: tuple[float, str] | None) -> float | None:
     return stated[0] * size if stated and size else None
 
 
-def mentions_radix(lines: list[str]) -> bool:
-    return any(_RADIX_WORD.search(line) or "radix" in line.lower() for line in lines)
+def mentions_hex(lines: list[str]) -> bool:
+    words = (word.lower() for line in lines for word in _RADIX_WORD.findall(line))
+    return radix_above(lines) == 16 or any(word.startswith("hex") for word in words)
 
 
 def radix_of(names: list[str]) -> int | None:
@@ -82,6 +83,4 @@ def radix_above(lines: list[str]) -> int | None:
     for line in lines:
         if (stated := _RADIX_LINE.search(line)) and stated[1].lower() in _RADIXES:
             return _RADIXES[stated[1].lower()]
-        if (word := _RADIX_WORD.search(line)) and word[1].lower().startswith("hex"):
-            return 16
     return None

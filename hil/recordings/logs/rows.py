@@ -29,6 +29,8 @@ class Rows:
         self._positions = list(choice.styles)
         # A complex or a long number has a second part, which is kept after all the first ones.
         self._doubled = [at for at, style in choice.styles.items() if style.is_complex or style.is_long]
+        # The name `adc` is also a hexadecimal number.
+        self._headers = [row for row in layout.headers if len(row) > 1 or choice.styles[choice.values[0]].parse(row[0]) is None]
         self._numbers, self._lines = array("d"), array("I")
         self._unreadable: list[tuple[int, str]] = []  # an error, unless only such lines follow
         self.stamps = Stamps() if choice.time and choice.time[0] not in choice.styles else None
@@ -94,7 +96,7 @@ class Rows:
         if layout.separator == "\t" and len(cells) < layout.width:
             spaced = split(line, SPACES)  # hand-kept files mix tabs and spaces
             cells = spaced if len(spaced) >= layout.width else cells
-        if not cells or cells in layout.headers or not any(cell.strip("-=_*,;") for cell in cells):
+        if not cells or cells in self._headers or not any(cell.strip("-=_*,;") for cell in cells):
             return
         if (label := self._choice.label) and cells[label[0] : label[0] + 1] != [label[1]]:
             return

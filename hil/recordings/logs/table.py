@@ -93,7 +93,8 @@ class Table:
     def needs_radix(self, position: int) -> bool:
         """Whether a column makes sense only as hexadecimal."""
         cells = self.cells(position)
-        return all(map(numerals.could_be_hex, cells)) and not all(map(numerals.marks_of, cells))
+        is_clear = all(map(numerals.marks_of, cells)) or all(map(numerals.radix_shown, cells))
+        return not is_clear and all(map(numerals.could_be_hex, cells))
 
     def unit_column(self, position: int) -> int | None:
         """The next column, if it holds this one's unit with changing prefixes, as a multimeter's does."""
@@ -132,6 +133,8 @@ class Table:
             is_by_column = any(preamble.radix_of(self.names(at)) for at in self.numeric)
             stated = None if is_by_column else preamble.radix_above(self.layout.above)
         if stated is None and self.needs_radix(position):
+            if preamble.mentions_hex(self.layout.above):
+                return 16
             example = next(cell for cell in cells if not numerals.marks_of(cell))
             raise SignalError(
                 f"Column {self.title(position)} of {self.name} has cells such as {example!r}, and nothing "

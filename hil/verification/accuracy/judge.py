@@ -1,14 +1,18 @@
 """Chooses the comparisons that suit a tracker and its signal."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from hil.jobs.input_use import input_use
 from hil.jobs.job import Job
 from hil.jobs.reviewing import Reviewer
+from hil.jobs.trial import Trial
 from hil.verification.accuracy.sample_by_sample import compare_samples
 from hil.verification.accuracy.spread import compare_with_spread
 from hil.verification.accuracy.truth import compare_with_truth
-from hil.verification.accuracy.verdict import Accuracy, BoardRun
+from hil.verification.accuracy.verdict import Accuracy, BoardRun, Check
+from reference.rows import READY
 
 
 def judge_accuracy(job: Job, runs: Sequence[BoardRun], exact: bool, trials: int | None = None) -> Accuracy:
@@ -33,7 +37,37 @@ def judge_accuracy(job: Job, runs: Sequence[BoardRun], exact: bool, trials: int 
             checks.append(compare_with_spread(runs, exact, job.listener))
     else:
         checks = [compare_with_spread(runs, exact, job.listener)]
-    return Accuracy(tuple(checks), sum(run.trial.length for run in runs))
+    unjudged = _unjudged(runs[0].trial, checks)
+    checks = [_with_files_units(job, check) for check in checks]
+    use = max((input_use(run.trial) for run in runs), key=lambda each: each.damage)
+    if destroyed := use.diagnosis():
+        checks.insert(
+            0, Check(method="input", column="input", passed=False, error=use.damage, limit=1, text=destroyed)
+        )
+    return Accuracy(tuple(checks), sum(run.trial.length for run in runs), unjudged, use)
+
+
+def _unjudged(trial: Trial, checks: Sequence[Check]) -> tuple[str, ...]:
+    """The twin's columns, and the kernel's other outputs, that no check covers."""
+    judged = {READY, *(check.column for check in checks)}
+    names = [column.name for column in trial.twin.columns]
+    for leaf in trial.design.output.leaves:
+        field = re.split(r"[.\[]", leaf.name)[0]
+        is_split = any(name.startswith((f"{field}.", f"{field}[")) for name in names)
+        names += [] if field in names else [leaf.name if is_split else field]
+    return tuple(name for name in dict.fromkeys(names) if name not in judged)
+
+
+def _with_files_units(job: Job, check: Check) -> Check:
+    """A limit applies after the gain. Where the user did not choose that, it is also given without."""
+    column = next((column for column in job.twin.columns if column.name == check.column), None)
+    is_scaled = column is not None and column.kind in ("amplitude", "level") and job.twin.loss_is_squared
+    is_ours = job.file is not None and job.gain is None and not job.twin.raw_input
+    if not (is_scaled and is_ours) or job.input_options.get("square"):
+        return check
+    limit = check.limit / job.first_trial.prepared.gain
+    text = f"{check.text}; in the file's units the limit is {limit:.2g}"
+    return replace(check, text=text, details=check.details | {"limit_in_file_units": limit})
 
 
 def _review(job: Job, runs: Sequence[BoardRun]) -> None:

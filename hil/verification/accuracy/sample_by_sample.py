@@ -181,13 +181,13 @@ def _check(tally: _Tally, tolerance: float) -> Check:
     elif tally.count:
         text = f"{tally.error:.2g} rms from float (limit {tolerance:.2g}), {tally.worst:.2g} at worst"
     else:
-        text = "not judged, there is no row to compare"
+        text = "there is no row to compare. Give a longer signal, or one that the filter reports on"
     if tally.left_out:
         text += f"; left out {tally.left_out:,} rows on which float is on a knife edge"
     return Check(
         method="samples",
         column=tally.column.name,
-        passed=tally.error <= tolerance,
+        passed=tally.error <= tolerance and tally.count > 0,
         error=tally.error,
         limit=tolerance,
         text=text,

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from hil.jobs.input_use import InputUse
 from hil.jobs.trial import Trial
 from reference import Columns
 from reference.rows import rows_of
@@ -43,7 +44,7 @@ class BoardRun:
 class Check:
     """One comparison. `error` is the fixed-point figure, and `limit` what it is held against."""
 
-    method: Literal["samples", "truth", "spread"]
+    method: Literal["samples", "truth", "spread", "input"]
     column: str
     passed: bool
     error: float
@@ -63,6 +64,8 @@ class Accuracy:
 
     checks: tuple[Check, ...]
     samples: int  # how many of the board's were judged
+    unjudged: tuple[str, ...] = ()  # outputs that are held to the model alone
+    input: InputUse | None = None  # of the trial whose signal fared worst
 
     @property
     def passed(self) -> bool:
@@ -70,4 +73,9 @@ class Accuracy:
 
     def as_json(self) -> dict[str, Any]:
         checks = [check.as_json() for check in self.checks]
-        return {"passed": self.passed, "samples": self.samples, "checks": checks}
+        return {
+            "passed": self.passed,
+            "samples": self.samples,
+            "checks": checks,
+            "unjudged": list(self.unjudged),
+        }

@@ -8,7 +8,7 @@ from reference.trackers.timing.frontend import prepare
 from reference.trackers.timing.model import ClosedParameters, OpenParameters, TimingParameters
 from reference.trackers.timing.receiver import Receiver
 from reference.trackers.timing.scenario import simulate
-from reference.trackers.timing.scoring import disagreement, error_rate
+from reference.trackers.timing.scoring import disagreement, disagreements, error_rate
 from reference.twin import Column, Twin
 
 __all__ = ["TWINS"]
@@ -32,6 +32,7 @@ def _twin(method: str, defaults: TimingParameters, summary: str) -> Twin:
         prepare=prepare,
         loss=error_rate,
         distance=disagreement,
+        disagreements=disagreements,
         loss_is_squared=False,
         margin=0.10,
     )

@@ -28,12 +28,21 @@ def realigned_error_rate(
         return 0.0
     scored = np.arange(min(_SETTLING_BITS, len(bits) // 2), len(bits))
     errors = 0
-    for block in np.array_split(scored, max(round(len(scored) / _BLOCK_BITS), 1)):
-        start = np.searchsorted(true_places, places[block[0]] - SAMPLES_PER_SYMBOL / 2)
-        partners = start + _SLIPS[:, None] + np.arange(len(block))
+    for block in _blocks(scored):
+        partners = _partners(places[block], true_places)
         wrong = (true_bits.take(partners, mode="clip") != bits[block]) & (partners < len(true_bits))
         errors += wrong.sum(axis=1).min()
     return float(errors / len(scored))
+
+
+def _blocks(indices: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(indices, max(round(len(indices) / _BLOCK_BITS), 1))
+
+
+def _partners(places: np.ndarray, other_places: np.ndarray) -> np.ndarray:
+    """For each slip, the indices of the other bits that lie at a block's `places`."""
+    start = np.searchsorted(other_places, places[0] - SAMPLES_PER_SYMBOL / 2)
+    return start + _SLIPS[:, None] + np.arange(len(places))
 
 
 def sent_bits(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
@@ -57,6 +66,25 @@ def error_rate(rows: Columns, scenario: Scenario, parameters: Parameters | None 
 def disagreement(rows: Columns, other: Columns, parameters: Parameters | None = None) -> float:
     """The realigned share of bits on which two runs differ."""
     return realigned_error_rate(*_decided_bits(rows), *_decided_bits(other))
+
+
+def disagreements(
+    rows: Columns, other: Columns, parameters: Parameters | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each block of `other`'s bits: how many it has, and how many `rows` lacks or has otherwise."""
+    (places, bits), (own_places, own_bits) = _decided_bits(other), _decided_bits(rows)
+    blocks = _blocks(np.arange(len(bits))) if len(bits) else []
+    sizes = np.array([len(block) for block in blocks], int)
+    if not len(own_bits):
+        return sizes, sizes
+    # One run may get a bit or two further than the other before the samples end.
+    end = len(own_bits) + _SLIPS[-1]
+    differing = []
+    for block in blocks:
+        partners = _partners(places[block], own_places)
+        wrong = (own_bits.take(partners, mode="clip") != bits[block]) & (partners < len(own_bits))
+        differing.append((wrong | (partners >= end)).sum(axis=1).min())
+    return sizes, np.array(differing, int)
 
 
 def delay_square_error(rows: Columns, scenario: Scenario) -> float:
