@@ -59,7 +59,7 @@ def rows(row, values=COUNTS, head=""):
         rows(
             "{n},{n},0,{v:03x}",
             head="Sample in Buffer,Sample in Window,TRIGGER,adc[11:0]\n"
-"Radix - UNSIGNED,UNSIGNED,UNSIGNED,HEX\n",
+            "Radix - UNSIGNED,UNSIGNED,UNSIGNED,HEX\n",
         ),
         rows("{n},{v},", head="time,volts,notes\n"),
         rows("{n},10V,{v}"),

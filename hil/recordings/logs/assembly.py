@@ -95,7 +95,12 @@ def _check_sign(values: np.ndarray, choice: Choice, position: int, table: Table)
     bits = int(values.max()).bit_length()
     half = 2.0 ** (bits - 1)
     as_signed = np.where(values >= half, values - 2 * half, values)
-    if len(values) >= _FEWEST_TO_TELL and bits >= 8 and bits % 2 == 0 and np.sum(np.diff(as_signed) ** 2) < np.sum(np.diff(values) ** 2) / 2:
+    if (
+        len(values) >= _FEWEST_TO_TELL
+        and bits >= 8
+        and bits % 2 == 0
+        and np.sum(np.diff(as_signed) ** 2) < np.sum(np.diff(values) ** 2) / 2
+    ):
         raise SignalError(
             f"Column {table.title(position)} of {table.name} looks like two's complement, and does not say "
             f"so. Give --format log:signed{bits}, or log:unsigned. Put `hex,` after `log:` if you gave it."

@@ -30,7 +30,11 @@ class Rows:
         # A complex or a long number has a second part, which is kept after all the first ones.
         self._doubled = [at for at, style in choice.styles.items() if style.is_complex or style.is_long]
         # The name `adc` is also a hexadecimal number.
-        self._headers = [row for row in layout.headers if len(row) > 1 or choice.styles[choice.values[0]].parse(row[0]) is None]
+        self._headers = [
+            row
+            for row in layout.headers
+            if len(row) > 1 or choice.styles[choice.values[0]].parse(row[0]) is None
+        ]
         self._numbers, self._lines = array("d"), array("I")
         self._unreadable: list[tuple[int, str]] = []  # an error, unless only such lines follow
         self.stamps = Stamps() if choice.time and choice.time[0] not in choice.styles else None
