@@ -25,7 +25,7 @@ from fixedpoint.ir import build, nodes, walk
 from fixedpoint.ir.check import is_modular
 from fixedpoint.ir.nodes import Binary, Const, Expr, Place, Unary, Var
 from fixedpoint.language.formats import Format
-from fixedpoint.language.shapes import Sequence, Struct, part_of
+from fixedpoint.language.shapes import Sequence, Struct, items_of, leaves, part_of
 
 COUNTER = "saturations"
 _RULES = {  # for a positive and for a negative quotient's magnitude
@@ -216,6 +216,30 @@ class Expressions:
 
     def _call(self, node: nodes.Call) -> Code:
         return Code(self.call(node.function, node.arguments), word_of(node.function.results[0]))
+
+    def _ones(self, node: nodes.Ones) -> Code:
+        words = [self.value(each).to(U32) for each in node.words]
+        if len(words) == 1:
+            return call("bt_ones", I32, *words)
+        return call("bt_ones_of_three", I32, *words, *[literal(0, U32)] * (3 - len(words)))
+
+    def run_of(self, vector: Place, part: str) -> tuple[str, str, str]:
+        """The width of a vector's numbers, a pointer to its first, and how far apart they lie."""
+        items = vector.part("items") if isinstance(vector.shape, Struct) else vector
+        form = next(leaves(items.shape))[1]
+        word = Word(8 * form.size, True)
+        first = f"&{self.place(items)}[0].{part}" if part else self.place(items)
+        return word.tag, first if form.signed else f"(const {word.name} *){first}", "2" if part else "1"
+
+    def _dot(self, node: nodes.Dot) -> Code:
+        (left_tag, *left), (right_tag, *right) = (
+            self.run_of(*side) for side in ((node.left, node.left_part), (node.right, node.right_part))
+        )
+        head = self.place(node.left.part("head")) if isinstance(node.left.shape, Struct) else "0"
+        memory = "BT_IN_RAM" if node.right.root.constant is None else "BT_IN_ROM"
+        length = str(items_of(node.left.shape).length)
+        total = call(f"bt_dot_{left_tag}_{right_tag}", U64, *left, head, *right, memory, length)
+        return total.to(word_of(node))
 
     def _binary(self, node: Binary) -> Code:
         left, right = self.value(node.left), self.value(node.right)

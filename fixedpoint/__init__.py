@@ -1,8 +1,20 @@
 """Number formats, the kernel language and its maths. See docs/kernel-language.md."""
 
+from fixedpoint.chains import Chain, cast, chain
 from fixedpoint.design import Design
 from fixedpoint.language.formats import Angle, Complex, Fixed, Flag, Word, index_format
-from fixedpoint.language.intrinsics import abs2, clamp, floor, frexp, ldexp, unrolled
+from fixedpoint.language.intrinsics import (
+    abs2,
+    clamp,
+    dot,
+    floor,
+    frexp,
+    ldexp,
+    matmul,
+    popcount,
+    transposed,
+    unrolled,
+)
 from fixedpoint.language.kernels import kernel
 from fixedpoint.language.overrides import Overrides
 from fixedpoint.language.source import KernelError
@@ -26,6 +38,7 @@ from fixedpoint.tracker import Tracker
 __all__ = [
     "Angle",
     "Array",
+    "Chain",
     "Complex",
     "Constant",
     "Design",
@@ -43,9 +56,12 @@ __all__ = [
     "Word",
     "abs2",
     "atan2",
+    "cast",
+    "chain",
     "clamp",
     "coarse_gaussian",
     "cos",
+    "dot",
     "exp",
     "floor",
     "frexp",
@@ -56,7 +72,9 @@ __all__ = [
     "kernel",
     "ldexp",
     "log",
+    "matmul",
     "phasor",
+    "popcount",
     "random_word",
     "reciprocal",
     "resample",
@@ -64,6 +82,7 @@ __all__ = [
     "sin",
     "sincos",
     "sqrt",
+    "transposed",
     "uniform",
     "unrolled",
     "weigh",

@@ -14,7 +14,7 @@ from fixedpoint.execution.models import Model, NativeModel, PythonModel
 from fixedpoint.execution.native import NativeCode
 from fixedpoint.ir.nodes import Program
 from fixedpoint.ir.writers import writers
-from fixedpoint.language.kernels import Kernel
+from fixedpoint.joints.glue import Entry
 from fixedpoint.language.overrides import Overrides, applied
 from fixedpoint.language.shapes import is_kind
 from fixedpoint.language.source import KernelError, Line
@@ -26,10 +26,9 @@ from reference.twin import READY
 class Build:
     """What designs of equal sizes and overrides share."""
 
-    def __init__(
-        self, twin: Twin, init: Kernel, step: Kernel, sizes: Mapping[str, Any], overrides: Overrides
-    ) -> None:
-        self.init, self.step, self.sizes, self.overrides = init, step, sizes, overrides
+    def __init__(self, twin: Twin, entry: Entry, sizes: Mapping[str, Any], overrides: Overrides) -> None:
+        self.init, self.step, self.sizes, self.overrides = entry.init, entry.step, sizes, overrides
+        self._samples_a_row = entry.samples_a_row
         self.derived: dict[Any, Any] = {}  # for other packages to keep what they work out from the program
         self.program = program = self.compiled()
         self.input, self.output = Layout(program.input, "sample"), Layout(program.output, "output")
@@ -40,7 +39,7 @@ class Build:
                 raise KernelError(
                     f"The float twin has a column {column.name}, and {program.output.name} lacks it.",
                     "Name the fields as the columns are named.",
-                    step.line,
+                    self.step.line,
                 )
         known: dict[str, Mapping[str, Any]] = {"format": program.formats, "table": program.tables}
         for kind, names in (("format", overrides.formats), ("table", overrides.tables)):
@@ -50,7 +49,9 @@ class Build:
 
     def compiled(self, probing: bool = False, floating: bool = False) -> Program:
         with applied(self.overrides):
-            return compile_program(self.init, self.step, probing, floating)
+            program = compile_program(self.init, self.step, probing, floating)
+        program.samples_a_row = self._samples_a_row
+        return program
 
     @cached_property
     def code(self) -> NativeCode:
@@ -64,7 +65,16 @@ class Build:
 class Design:
     """Made by `Tracker.configure`. `input`, `output`, `state` and `params` are layouts."""
 
-    def __init__(self, twin: Twin, parameters: Parameters, seed: int, build: Build, raws: list[int]) -> None:
+    def __init__(
+        self,
+        twin: Twin,
+        parameters: Parameters,
+        seed: int,
+        build: Build,
+        raws: list[int],
+        warnings: tuple[str, ...] = (),
+    ) -> None:
+        self.warnings = warnings  # what rounding did to the coefficients, where that is much
         self.name, self.twin, self.parameters, self.seed = twin.name, twin, parameters, seed
         self.build, self.overrides, self.program = build, build.overrides, build.program
         self.input, self.output, self.state, self.params = (

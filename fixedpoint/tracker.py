@@ -2,20 +2,25 @@
 
 import copy
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
+from fixedpoint.coefficients import round_coefficients
 from fixedpoint.design import Build, Design
-from fixedpoint.language.formats import wrapped
+from fixedpoint.joints.glue import Entry, Joined, glue
+from fixedpoint.joints.stage import Stage
 from fixedpoint.language.kernels import Kernel
-from fixedpoint.language.overrides import Overrides, applied
-from fixedpoint.language.shapes import Struct, path_name
+from fixedpoint.language.overrides import Overrides, active_overrides, applied
 from fixedpoint.language.source import KernelError
-from fixedpoint.language.storage import quantised
+from fixedpoint.language.storage import Record, describing_values
+from fixedpoint.scenarios import with_fitting_scenario
 from reference import ParameterError, Parameters, Twin
+from reference.twin import READY
 
 _KEPT_BUILDS = 32
+
+Kernels = tuple[Kernel, Kernel] | Kernel
 
 
 class _Sizes:
@@ -31,29 +36,46 @@ class _Sizes:
         )
 
 
+def _remembered(kept: OrderedDict[Any, Any], key: Hashable, make: Callable[[], Any]) -> Any:
+    if key not in kept:
+        kept[key] = make()
+        while len(kept) > _KEPT_BUILDS:
+            kept.popitem(last=False)
+    kept.move_to_end(key)
+    return kept[key]
+
+
 class Tracker:
     """A float twin and its fixed-point form.
 
-    `kernels` is `(init, step)`, or a function that makes them from the parameters marked `size=True`.
-    `coefficients` turns the parameters into the values of the Params record's fields; without it each
-    field takes the parameter of its name. A field `seed` takes the run's seed.
+    `kernels` is `(init, step)` or `step` alone, or a function that makes them from the parameters marked
+    `size=True`. `coefficients` holds the values of the Params record's fields, or makes them from the
+    parameters; without it each field takes the parameter of its name. A field `seed` takes the run's seed.
+    `remarks` makes sentences about the rounded coefficients from the parameters, for every command to show.
     """
 
     def __init__(
         self,
         twin: Twin,
-        kernels: tuple[Kernel, Kernel] | Callable[[Any], tuple[Kernel, Kernel]],
-        coefficients: Callable[[Any], Mapping[str, Any]] | None = None,
+        kernels: Kernels | Callable[[Any], Kernels],
+        coefficients: Mapping[str, Any] | Callable[[Any], Mapping[str, Any]] | None = None,
+        *,
+        remarks: Callable[[Any], list[str]] | None = None,
     ) -> None:
-        self.twin = twin
         self.given: frozenset[str] = frozenset()  # the parameters that a call has set
-        self._kernels = kernels
-        self._coefficients = coefficients
+        self._kernels, self._coefficients, self._remarks = kernels, coefficients, remarks
         self._builds: OrderedDict[Any, Build] = OrderedDict()
+        self._stages: OrderedDict[Any, Stage] = OrderedDict()
+        self.twin = with_fitting_scenario(twin, self.kernels)
 
     @property
     def name(self) -> str:
         return self.twin.name
+
+    @property
+    def origin(self) -> Hashable:
+        """Equal for trackers that differ only in their defaults."""
+        return tuple(self._kernels) if isinstance(self._kernels, list) else self._kernels
 
     def __call__(self, **parameters: Any) -> Self:
         """This tracker with other defaults, as in `fir(taps=32)`."""
@@ -67,49 +89,83 @@ class Tracker:
     ) -> Design:
         """The fixed-point form for these parameters, compiled and with its coefficients quantised."""
         parameters, overrides = parameters or self.twin.defaults, overrides or Overrides()
-        values, specs = parameters.values(), parameters.specs()
-        for name, spec in specs.items():
-            if spec.float_only and values[name] != (default := getattr(self.twin.defaults, name)):
+        with applied(overrides):
+            self.check(parameters)
+            build = _remembered(
+                self._builds,
+                (self.structure(parameters), overrides),
+                lambda: Build(self.twin, self.entry(parameters), self.sizes(parameters), overrides),
+            )
+            given = self.coefficients(parameters, seed)
+            raws, warnings = round_coefficients(build.program.params, given, parameters, self.twin.defaults)
+        return Design(self.twin, parameters, seed, build, raws, warnings)
+
+    def stage(self, seed: int = 0) -> Stage:
+        """The kernels and coefficients for this tracker's defaults, to be called by hand from a kernel."""
+        return replace(
+            self.kernels(self.twin.defaults), coefficients=self.coefficients(self.twin.defaults, seed)
+        )
+
+    def remarks(self, parameters: Parameters) -> list[str]:
+        return self._remarks(parameters) if self._remarks else []
+
+    def check(self, parameters: Parameters) -> None:
+        """Refuse parameters that only the float twin can follow."""
+        for name, spec in parameters.specs().items():
+            if spec.float_only and getattr(parameters, name) != (
+                default := getattr(self.twin.defaults, name)
+            ):
                 raise ParameterError(
                     f"Only the float twin has a choice of {name}; fixed point uses {default}."
                 )
-        build = self._build({name: values[name] for name in specs if specs[name].size}, overrides)
-        with applied(overrides):
-            given = {**values, "seed": seed % (1 << 32)}
-            given |= self._coefficients(parameters) if self._coefficients else {}
-            raws = self._quantised(build.program.params, given, parameters)
-        return Design(self.twin, parameters, seed, build, raws)
 
-    def _build(self, sizes: dict[str, Any], overrides: Overrides) -> Build:
-        key = (tuple(sizes.items()), overrides)
-        if key not in self._builds:
-            with applied(overrides):
-                kernels = self._kernels(_Sizes(sizes)) if callable(self._kernels) else self._kernels
-            if not (isinstance(kernels, tuple | list) and len(kernels) == 2):
+    def sizes(self, parameters: Parameters) -> dict[str, Any]:
+        """The parameters that are fixed when C is generated."""
+        return {name: getattr(parameters, name) for name, spec in parameters.specs().items() if spec.size}
+
+    def structure(self, parameters: Parameters) -> Hashable:
+        """Equal for parameters that give the same kernels."""
+        return tuple(self.sizes(parameters).items())
+
+    def kernels(self, parameters: Parameters) -> Stage:
+        """The kernels as they were written, under the overrides now in force."""
+
+        def make() -> Stage:
+            given: Any = self._kernels
+            if callable(given) and not isinstance(given, Kernel):
+                given = given(_Sizes(self.sizes(parameters)))
+            given = (None, given) if isinstance(given, Kernel) else given
+            if not (isinstance(given, tuple | list) and len(given) == 2):
                 raise KernelError(f"{self.name} needs two kernels.", "Give kernels=(init, step).")
-            self._builds[key] = Build(self.twin, *kernels, sizes, overrides)
-            while len(self._builds) > _KEPT_BUILDS:
-                self._builds.popitem(last=False)
-        self._builds.move_to_end(key)
-        return self._builds[key]
-
-    def _quantised(self, shape: Struct, given: Mapping[str, Any], parameters: Parameters) -> list[int]:
-        for name in shape.shapes.keys() - given.keys():
-            raise KernelError(
-                f"The field {name} of {shape.name} has no value.",
-                "Name a parameter after it, or return it from the Tracker's coefficients function.",
-            )
-        raws = []
-        for path, form, value, raw in quantised(shape, given, shape.name):
-            if form.overflow == "saturate" and not form.lo <= raw <= form.hi:
-                name, allowed = path_name(path), f"from {form.low:.6g} to {form.high:.6g}"
-                if parameters.values().get(name) == value:
-                    raise ParameterError(f"In fixed point {name} must be {allowed}, not {float(value):.6g}.")
-                changed = [k for k, v in parameters.values().items() if v != getattr(self.twin.defaults, k)]
-                raise ParameterError(
-                    f"The coefficient {name} comes to {float(value):.6g}, "
-                    f"and its format {form} holds {allowed}. "
-                    f"Change {' or '.join(changed) or 'the format'}."
+            if not isinstance(given[0], Kernel | None):
+                raise KernelError(
+                    f"{getattr(given[0], '__name__', given[0])} is not a kernel.", "Put @kernel on it."
                 )
-            raws.append(wrapped(raw, form.bits, form.signed))
-        return raws
+            return Stage(*given)
+
+        return self._remembered_stage(parameters, make)
+
+    def _remembered_stage(self, parameters: Parameters, make: Callable[[], Stage]) -> Stage:
+        return _remembered(self._stages, (self.structure(parameters), active_overrides()), make)
+
+    def entry(self, parameters: Parameters) -> Entry:
+        """The library's `init` and `step`, which take one sample and give a record."""
+        stage = self.kernels(parameters)
+        if stage.is_entry:
+            assert stage.init is not None
+            return Entry(stage.init, stage.step)
+        bursts = frozenset(column.name for column in self.twin.columns if column.burst) & stage.outputs.keys()
+        columns = {name: (0, name) for name in stage.outputs if name != READY}
+        return glue(self.name, [Joined("filter", stage, None, bursts)], columns, alone=True)
+
+    def coefficients(self, parameters: Parameters, seed: int = 0) -> dict[str, Any]:
+        """The values for Params, by name and not yet rounded."""
+        with describing_values():
+            made: Any = self._coefficients(parameters) if callable(self._coefficients) else self._coefficients
+        made = vars(made).get("_given", vars(made)) if isinstance(made, Record) else made or {}
+        if not isinstance(made, Mapping):
+            raise KernelError(
+                f"The coefficients of {self.name} are a {type(made).__name__}.",
+                "Give a dict by field, or a Params.",
+            )
+        return {**parameters.values(), "seed": seed % (1 << 32), **made}

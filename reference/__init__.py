@@ -1,5 +1,7 @@
 """Float64 trackers, their signal models, and what a tracker declares about itself."""
 
+from reference.arrays import Numbers
+from reference.linear import linear
 from reference.parameters import ParameterError, Parameters, parameter
 from reference.signals import ArraySignal, Prepared, Signal, SignalError
 from reference.twin import Band, Column, Columns, Filter, Review, Scenario, Twin
@@ -10,6 +12,7 @@ __all__ = [
     "Column",
     "Columns",
     "Filter",
+    "Numbers",
     "ParameterError",
     "Parameters",
     "Prepared",
@@ -18,5 +21,6 @@ __all__ = [
     "Signal",
     "SignalError",
     "Twin",
+    "linear",
     "parameter",
 ]

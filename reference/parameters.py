@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self, dataclass_transform
 
+from reference.arrays import Numbers
+
 _TRUTH_WORDS = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH_WORDS |= {"false": False, "no": False, "off": False, "0": False}
 
@@ -33,6 +35,8 @@ class Spec:
         """The allowed values, in words."""
         if self.choices:
             return "one of " + ", ".join(self.choices)
+        if self.kind is Numbers:
+            return "a text file of numbers"
         noun = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}[self.kind]
         if self.low is not None and self.high is not None:
             return f"{noun} from {self.low:g} to {self.high:g}"
@@ -42,6 +46,11 @@ class Spec:
 
     def convert(self, name: str, value: object) -> Any:
         """`value`, which may be text from a command line, as this parameter's type."""
+        if self.kind is Numbers:
+            try:
+                return Numbers(value)
+            except ValueError as error:
+                raise ParameterError(f"{name}: {error}") from None
         converted = self._typed(value)
         if converted is None or not self._holds(converted):
             raise ParameterError(f"{name} must be {self.allowed}, not {value}.")

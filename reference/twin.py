@@ -61,10 +61,12 @@ class Band:
 
     rate: float = 1.0  # its samples for each input sample
     shift: float = 0.0  # the input frequency that lies at its 0, in cycles an input sample
+    iq: bool | None = None  # whether it is complex; None if it is as the input
 
     def then(self, inner: "Band") -> "Band":
         """The band of what a filter makes of this signal, if `inner` relates the two."""
-        return Band(self.rate * inner.rate, self.shift + self.rate * inner.shift)
+        iq = self.iq if inner.iq is None else inner.iq
+        return Band(self.rate * inner.rate, self.shift + self.rate * inner.shift, iq)
 
 
 class Review:

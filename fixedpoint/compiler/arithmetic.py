@@ -91,7 +91,9 @@ def binary(frame: Frame, op: ast.operator, left: Value, right: Value, plain_inte
             return at_compile_time(function, left, right)
     if symbol == "**" and isinstance(right, Const) and right.frac == 0 and 0 < right.lo < MOST_BITS:
         return functools.reduce(build.multiply, [frame.share(number(left), "base")] * right.lo)
-    if symbol in ("**", "@"):
+    if symbol == "@":
+        raise KernelError("@ takes two arrays or rings.", "Multiply numbers with *.")
+    if symbol == "**":
         raise KernelError(
             f"This use of {symbol} is not part of the kernel language.",
             "Raise a real number to a constant whole power, or use sqrt() or a Table.",
@@ -114,6 +116,10 @@ def binary(frame: Frame, op: ast.operator, left: Value, right: Value, plain_inte
     if symbol in ("<<", ">>"):
         return _shift(frame, symbol, left, right)
     return build.bitwise(symbol, left, right)
+
+
+def product(frame: Frame, left: Value, right: Value) -> Value:
+    return binary(frame, ast.Mult(), left, right)
 
 
 def _complex(frame: Frame, symbol: str, left: Value, right: Value) -> Pair:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from fixedpoint.compiler import places
+from fixedpoint.compiler import places, products
 from fixedpoint.compiler.arithmetic import at_compile_time, shared, whole
 from fixedpoint.compiler.branching import truth
 from fixedpoint.compiler.casts import cast
@@ -87,6 +87,10 @@ _FUNCTIONS: dict[Any, Callable[..., Value]] = {
     intrinsics.frexp: _frexp,
     intrinsics.abs2: _abs2,
     intrinsics.proved: _proved,
+    intrinsics.dot: products.dot,
+    intrinsics.matmul: products.matmul,
+    intrinsics.transposed: products.transposed,
+    intrinsics.popcount: products.popcount,
 }
 _AT_COMPILE_TIME = (min, max, abs, len, int, float, round, pow, sum, index_format)
 

@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from fixedpoint.compiler import arithmetic, places
+from fixedpoint.compiler import arithmetic, places, products
 from fixedpoint.compiler.branching import choose, junction, truth
 from fixedpoint.compiler.builtin import call_builtin, scaled
 from fixedpoint.compiler.calls import call_kernel
@@ -124,6 +124,8 @@ def may_be_plain_integer(frame: Frame, node: ast.expr) -> bool:
 
 def _binary(frame: Frame, node: ast.BinOp) -> Value:
     left, right = evaluate(frame, node.left), evaluate(frame, node.right)
+    if isinstance(node.op, ast.MatMult):
+        return products.dot(frame, left, right)
     plain = isinstance(node.op, ast.Div) and may_be_plain_integer(frame, node)
     result = arithmetic.binary(frame, node.op, left, right, plain)
     if isinstance(node.op, ast.Mult) and isinstance(result, Expr) and _is_same_value(node.left, node.right):

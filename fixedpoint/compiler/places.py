@@ -1,5 +1,6 @@
 """Reading, writing and indexing storage."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -38,8 +39,20 @@ def length_of(value: Value) -> int:
     return shape.length
 
 
+def constant_ranges(vector: Place, part: str = "") -> list[tuple[int, int]]:
+    """The least and greatest value of each item of a table's row, or of that part of each."""
+    entries = _reachable_entries(vector)
+    entries = entries[:, int(part == "imag") :: 2] if part else entries
+    return list(zip(entries.min(axis=0), entries.max(axis=0), strict=True))
+
+
 def _constant_range(place: Place) -> tuple[int, int]:
-    """The least and greatest entry of a table that a load can reach."""
+    entries = _reachable_entries(place)
+    return entries.min(), entries.max()
+
+
+def _reachable_entries(place: Place) -> np.ndarray:
+    """A row of raw numbers for each part of a table that `place` can be."""
     assert place.root.constant is not None
     entries: Any = np.array(place.root.constant.raws, dtype=object)[np.newaxis]
     shape = place.root.shape
@@ -53,7 +66,7 @@ def _constant_range(place: Place) -> tuple[int, int]:
             assert isinstance(shape, Struct) and isinstance(key, str)
             first, shape = shape.leaves_before(key), shape.shapes[key]
             entries = entries[:, first : first + leaf_count(shape)]
-    return entries.min(), entries.max()
+    return entries
 
 
 def load(frame: Frame, place: Place) -> Value:
@@ -138,16 +151,17 @@ def store(frame: Frame, place: Place, value: Value) -> None:
                 clear(frame, place.part(name))
     elif isinstance(shape, Sequence):
         place, source = pinned(frame, place, True), pinned(frame, value, True)
-        _each(frame, shape, lambda at: store(frame, place.part(at), load(frame, source.part(at))))
+        repeat(frame, shape.length, lambda at: store(frame, place.part(at), load(frame, source.part(at))))
     elif leaf_count(shape):
         frame.emit(Copy, place, value)
 
 
-def _each(frame: Frame, shape: Sequence, act: Any) -> None:
-    counter = frame.variable("i", 0, temporary=False)
+def repeat(frame: Frame, count: int, act: Callable[[Expr], object], name: str = "i") -> None:
+    """A loop whose body is what `act` emits, given the counter."""
+    counter = frame.variable(name, 0, temporary=False)
     with frame.nested() as body:
-        act(build.read(counter, 0, shape.length - 1))
-    frame.emit(For, counter, build.ZERO, build.const(shape.length), 1, shape.length, body.block)
+        act(build.read(counter, 0, count - 1))
+    frame.emit(For, counter, build.ZERO, build.const(count), 1, count, body.block)
 
 
 def clear(frame: Frame, place: Place) -> None:
@@ -156,7 +170,7 @@ def clear(frame: Frame, place: Place) -> None:
     if isinstance(shape, Format):
         frame.emit(Store, place, Const(shape.frac, shape.initial, shape.initial))
     elif isinstance(shape, Sequence):
-        _each(frame, shape, lambda at: clear(frame, place.part(at)))
+        repeat(frame, shape.length, lambda at: clear(frame, place.part(at)))
     else:
         for name in shape.shapes:
             clear(frame, place.part(name))

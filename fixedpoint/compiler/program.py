@@ -12,7 +12,7 @@ from fixedpoint.language.kernels import Kernel
 from fixedpoint.language.shapes import Shape, Struct, is_kind, leaf_count
 from fixedpoint.language.source import KernelError
 
-_SIGNATURES = (
+SIGNATURES = (
     "Write init(state: State, params: Params) and "
     "step(state: State, params: Params, sample: Sample) -> Output, "
     "with records for State, Params and Output."
@@ -27,10 +27,22 @@ def _parameter_shapes(kernel: Kernel, count: int) -> dict[str, Shape]:
     if not (
         len(declared) == len(shapes) == count and all(is_kind(s, "record") for s in [*shapes.values()][:2])
     ):
-        raise KernelError(
-            f"{kernel.name}() has the wrong parameters for a tracker.", _SIGNATURES, kernel.line
-        )
+        raise KernelError(f"{kernel.name}() has the wrong parameters for a tracker.", SIGNATURES, kernel.line)
     return shapes
+
+
+def result_shape(step: Kernel) -> Shape:
+    """The record that a step with no annotated result returns."""
+    shapes = {name: declared_shape(step, name) for name in step.signature.parameters}
+    arguments = {name: any_value(shape, name) for name, shape in shapes.items() if shape is not None}
+    function, returned = FunctionCompiler(Unit(), step, is_entry=True).compile(arguments)
+    if function.failure is not None:
+        raise function.failure
+    if not isinstance(returned, Place):
+        raise KernelError(
+            f"{step.name}() does not say what it returns.", "Annotate it, as in -> Sample.", step.line
+        )
+    return returned.shape
 
 
 def compile_program(init: Kernel, step: Kernel, probing: bool = False, floating: bool = False) -> Program:
@@ -38,7 +50,7 @@ def compile_program(init: Kernel, step: Kernel, probing: bool = False, floating:
     init_shapes, step_shapes = _parameter_shapes(init, 2), _parameter_shapes(step, 3)
     state, params, sample = step_shapes.values()
     if [*init_shapes.values()] != [state, params]:
-        raise KernelError(f"{init.name}() and {step.name}() take different records.", _SIGNATURES, init.line)
+        raise KernelError(f"{init.name}() and {step.name}() take different records.", SIGNATURES, init.line)
     if not isinstance(sample, Format | Struct) or is_kind(sample, "ring") or not leaf_count(sample):
         raise KernelError(
             "A sample is a number, a complex value or a record.", "Wrap it in a Record.", step.line
@@ -58,9 +70,13 @@ def compile_program(init: Kernel, step: Kernel, probing: bool = False, floating:
         compiled.append((function, returned))
     (init_function, nothing), (step_function, output) = compiled
     if nothing != NONE:
-        raise KernelError(f"{init.name}() must return nothing.", _SIGNATURES, init.line)
+        raise KernelError(f"{init.name}() must return nothing.", SIGNATURES, init.line)
     if not (isinstance(output, Place) and is_kind(output.shape, "record") and leaf_count(output.shape)):
-        raise KernelError(f"{step.name}() must return a record.", _SIGNATURES, step.line)
+        raise KernelError(
+            f"{step.name}() must return a record, or a format that it is annotated with.",
+            SIGNATURES,
+            step.line,
+        )
     assert isinstance(state, Struct) and isinstance(params, Struct) and isinstance(output.shape, Struct)
     functions = walk.reachable([init_function, step_function])
     return Program(

@@ -4,6 +4,7 @@ Every number is an i64 that holds its raw integer modulo 2**64; intervals say wh
 unsigned. Storage is an array of i64, a slot for each number.
 """
 
+import functools
 from typing import Any
 
 from llvmlite import ir
@@ -11,7 +12,7 @@ from llvmlite import ir
 from fixedpoint.ir import nodes, walk
 from fixedpoint.ir.nodes import Expr, Place, Site
 from fixedpoint.language.formats import Rounding
-from fixedpoint.language.shapes import Sequence, Struct, leaf_count
+from fixedpoint.language.shapes import Sequence, Struct, items_of, leaf_count
 
 BIT, WORD, REAL = ir.IntType(1), ir.IntType(64), ir.DoubleType()
 SLOTS = WORD.as_pointer()
@@ -243,6 +244,34 @@ class _Function:
             return b.mul(operand, word(1 << (node.frac - node.operand.frac)))
         zeros = b.ctlz(operand, BIT(0))
         return b.sub(word(64), zeros) if node.op == "length" else b.lshr(b.shl(operand, zeros), word(32))
+
+    def _ones(self, node: nodes.Ones) -> Any:
+        return functools.reduce(self.b.add, (self.b.ctpop(self.value(each)) for each in node.words))
+
+    def _dot(self, node: nodes.Dot) -> Any:
+        b, count = self.b, word(items_of(node.left.shape).length)
+        is_ring = isinstance(node.left.shape, Struct)
+        head = b.load(self.address(node.left.part("head"))) if is_ring else word(0)
+        left, right = self.address(node.left), self.address(node.right)  # a ring's items come first
+
+        def item(base: Any, index: Any, part: str) -> Any:
+            slot = b.add(b.mul(index, word(2)), word(part == "imag")) if part else index
+            return b.load(b.gep(base, [slot], inbounds=True))
+
+        before, body, done = b.block, b.append_basic_block(), b.append_basic_block()
+        b.branch(body)
+        b.position_at_end(body)
+        index, total = b.phi(WORD), b.phi(WORD)
+        position = b.add(head, index)
+        position = b.select(b.icmp_signed("<", position, count), position, b.sub(position, count))
+        term = b.mul(item(left, position, node.left_part), item(right, index, node.right_part))
+        onward, added = b.add(index, word(1)), b.add(total, term)
+        for phi, later in ((index, onward), (total, added)):
+            phi.add_incoming(word(0), before)
+            phi.add_incoming(later, body)
+        b.cbranch(b.icmp_signed("<", onward, count), body, done)
+        b.position_at_end(done)
+        return added
 
     def _down(self, value: Any, places: int, interval: Expr) -> Any:
         if interval.lo >= 0:

@@ -167,6 +167,26 @@ class Select(Expr):
 
 
 @dataclass(frozen=True)
+class Dot(Expr):
+    """The sum of products of an array or ring and an array, whose numbers are stored in 16 or 32 bits.
+
+    Of complex items it takes the part that is named. The interval holds every partial sum too.
+    """
+
+    left: Place
+    right: Place
+    left_part: str = ""
+    right_part: str = ""
+
+
+@dataclass(frozen=True)
+class Ones(Expr):
+    """How many bits are 1 in one to three unsigned 32-bit words."""
+
+    words: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
 class Call(Expr):
     """A call to a function that returns one number and writes no storage."""
 

@@ -44,7 +44,7 @@ def wrapped(raw: int, bits: int, signed: bool) -> int:
 @cache
 def is_library(line: Line) -> bool:
     """Whether `line` is in the language or its maths, whose formats carry stated errors and stay fixed."""
-    return Path(line.file).resolve().parent in (_PACKAGE / "language", _PACKAGE / "maths")
+    return Path(line.file).resolve().parent in [_PACKAGE / name for name in ("language", "maths", "joints")]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Operations that the language has besides Python's operators. These bodies define what they mean."""
 
 import operator
+from dataclasses import dataclass
 from typing import Any
 
 from fixedpoint.language.numbers import ComplexNumber, Number, as_number
@@ -41,6 +42,51 @@ def frexp(value: Any) -> tuple[Any, Any]:
 def abs2(value: Any) -> Any:
     """The squared magnitude, exactly."""
     return value.real * value.real + value.imag * value.imag
+
+
+def dot(first: Any, second: Any) -> Any:
+    """The sum of products of two arrays, rings or constants, exactly. A ring counts from its newest item."""
+    if len(first) != len(second):
+        raise unequal_lengths(len(first), len(second))
+    return sum(a * b for a, b in zip(first, second, strict=True))
+
+
+def unequal_lengths(first: int, second: int) -> KernelError:
+    return KernelError(f"A product cannot pair {first} items with {second}.", "Give both one length.")
+
+
+@dataclass(frozen=True)
+class transposed:
+    """A matrix with its rows as columns, as a factor of `matmul`. Nothing is copied."""
+
+    matrix: Any
+
+
+def _entry(factor: Any, row: int, column: int) -> Any:
+    if isinstance(factor, transposed):
+        return _entry(factor.matrix, column, row)
+    return factor[row][column] if hasattr(factor[row], "__len__") else factor[row]
+
+
+def _dimensions(factor: Any) -> tuple[int, int]:
+    if isinstance(factor, transposed):
+        return _dimensions(factor.matrix)[::-1]
+    return len(factor), len(factor[0]) if hasattr(factor[0], "__len__") else 1
+
+
+def matmul(product: Any, first: Any, second: Any) -> None:
+    """Fill `product` row by row, each element cast once to its format. A plain array is a column."""
+    (rows, inner), (_, columns) = _dimensions(first), _dimensions(second)
+    for row in range(rows):
+        for column in range(columns):
+            total = sum(_entry(first, row, k) * _entry(second, k, column) for k in range(inner))
+            is_table = hasattr(product[row], "__len__")
+            (product[row] if is_table else product).put_cast(column if is_table else row, total)
+
+
+def popcount(*words: Any) -> Any:
+    """How many bits are 1 in whole numbers from 0 to 2**32 - 1. Three at once cost less than two apart."""
+    return Number(sum(operator.index(word).bit_count() for word in words))
 
 
 def unrolled(items: Any) -> Any:

@@ -64,6 +64,13 @@ def part_of(shape: Shape, key: object) -> Shape:
     return shape.shapes[key]
 
 
+def items_of(shape: Shape) -> Sequence:
+    """An array itself, or a ring's items."""
+    items = shape.shapes["items"] if isinstance(shape, Struct) else shape
+    assert isinstance(items, Sequence)
+    return items
+
+
 def leaf_count(shape: Shape) -> int:
     if isinstance(shape, Format):
         return 1

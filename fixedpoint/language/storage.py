@@ -2,14 +2,20 @@
 
 import inspect
 import linecache
+import numbers
 import operator
 import re
 import sys
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from fixedpoint.language.formats import ComplexFormat, Fixed, Format, index_format
+from fixedpoint.language.intrinsics import dot
 from fixedpoint.language.numbers import ComplexNumber, Number, count_saturation
 from fixedpoint.language.shapes import (
     Member,
@@ -20,6 +26,7 @@ from fixedpoint.language.shapes import (
     complex_shape,
     leaf_count,
     leaves,
+    path_name,
 )
 from fixedpoint.language.source import KernelError, Line
 
@@ -29,6 +36,8 @@ MOST_LEAVES = 1 << 21
 
 def resolve(declared: Any) -> Shape:
     """The shape of a declared type, under the overrides now in force."""
+    if isinstance(declared, Shape):
+        return declared
     if isinstance(declared, Fixed):
         return declared.resolve()
     if isinstance(declared, ComplexFormat):
@@ -56,7 +65,7 @@ def is_record(declared: Any) -> bool:
 
 
 def is_declared_type(declared: Any) -> bool:
-    return isinstance(declared, Fixed | ComplexFormat | ArrayType) or is_record(declared)
+    return isinstance(declared, Fixed | ComplexFormat | ArrayType | Shape) or is_record(declared)
 
 
 def evaluated_annotations(owner: Any, scope: Mapping[str, Any], line: Line) -> dict[str, Any]:
@@ -95,14 +104,69 @@ def _part(value: Any, path: Path) -> Any:
     return value
 
 
-def quantised(shape: Shape, value: Any, name: str) -> Iterator[tuple[Path, Format, Any, int]]:
+def quantised(
+    shape: Shape, value: Any, name: str, path: Path = ()
+) -> Iterator[tuple[Path, Format, Any, int]]:
     """Each number of `value` (numbers, sequences, mappings), with its raw integer before limiting."""
-    for path, form in leaves(shape):
-        try:
-            number = _part(value, path)
-        except (LookupError, AttributeError, TypeError):
-            raise KernelError(f"{name} lacks a value for {path}.", "Give one for every element.") from None
-        yield path, form, number, form.unlimited(number)
+    if isinstance(shape, Format):
+        number = value.item() if isinstance(value, np.ndarray | np.generic) and np.size(value) == 1 else value
+        if isinstance(number, numbers.Real | Number):
+            yield path, shape, number, shape.unlimited(number)
+            return
+        raise KernelError(
+            f"{path_name((name, *path))} is one real number, and was given {_described(value)}.",
+            "For a table, declare the row as the element: Array[Coef, 4]. A complex value is Complex[Coef].",
+        )
+    for key, inner, part in _given_parts(shape, value, path_name((name, *path))):
+        yield from quantised(inner, part, name, (*path, key))
+
+
+def _described(value: Any) -> str:
+    return f"{len(value)} values" if _is_list(value) else f"a {type(value).__name__}"
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range | ArrayValue | Constant) or np.ndim(value) > 0
+
+
+def _given_parts(shape: Struct | Sequence, value: Any, name: str) -> list[tuple[str | int, Shape, Any]]:
+    """Each field or element with its value. A record takes a mapping, an object, or its values in order."""
+    if isinstance(shape, Sequence):
+        value = list(value) if isinstance(value, Iterator) else value
+        if not _is_list(value) or len(value) != shape.length:
+            raise KernelError(
+                f"{name} has {shape.length} elements, and was given {_described(value)}.",
+                "Give one for each.",
+            )
+        return [(index, shape.element, item) for index, item in enumerate(value)]
+    if isinstance(value, Record) and "_given" in vars(value):
+        value = {member.name: build(member.shape) for member in shape.members} | vars(value)["_given"]
+    elif _is_list(value) and not hasattr(value, "_fields"):
+        if len(value) != len(shape.members):
+            raise KernelError(
+                f"{name} has the fields {', '.join(shape.shapes)}, and was given {_described(value)}.",
+                "Give one for each.",
+            )
+        value = dict(zip(shape.shapes, value, strict=True))
+    try:
+        return [(member.name, member.shape, _part(value, (member.name,))) for member in shape.members]
+    except (LookupError, AttributeError, TypeError):
+        raise KernelError(
+            f"{name} lacks one of its fields: {', '.join(shape.shapes)}.", "Give a value for each."
+        ) from None
+
+
+_describing: ContextVar[bool] = ContextVar("describing", default=False)
+
+
+@contextmanager
+def describing_values() -> Iterator[None]:
+    """Inside the block a record keeps its arguments as they are, to be rounded later as coefficients."""
+    token = _describing.set(True)
+    try:
+        yield
+    finally:
+        _describing.reset(token)
 
 
 def _stored(shape: Shape, held: Any, value: Any) -> Any:
@@ -150,7 +214,11 @@ class Record:
 
     def __init__(self, *values: Any, **named: Any) -> None:
         vars(self).update(vars(build(resolve(type(self)))))
-        for name, value in given_fields(self._shape, values, named).items():
+        given = given_fields(self._shape, values, named)
+        if _describing.get():
+            vars(self).update(given, _given=given)
+            return
+        for name, value in given.items():
             setattr(self, name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -187,7 +255,14 @@ def given_fields(shape: Struct, values: Any, named: Mapping[str, Any]) -> dict[s
     return {**fields, **named}
 
 
-class ArrayValue:
+class Vector:
+    """Gives arrays, rings and constants the operator `@`."""
+
+    def __matmul__(self, other: Any) -> Any:
+        return dot(self, other)
+
+
+class ArrayValue(Vector):
     """An array. An index outside it is clamped and counted as a saturation."""
 
     def __init__(self, shape: Sequence, items: list[Any]) -> None:
@@ -206,11 +281,19 @@ class ArrayValue:
         position = _safe_index(index, len(self))
         self._items[position] = _stored(self._shape.element, self._items[position], value)
 
+    def put_cast(self, index: int, value: Any) -> None:
+        shape = self._shape.element
+        if isinstance(shape, Format):
+            self[index] = shape.cast(value)
+        else:
+            part = next(leaves(shape))[1]
+            self[index] = ComplexNumber(part.cast(value.real), part.cast(value.imag))
+
     def __repr__(self) -> str:
         return repr(self._items)
 
 
-class RingValue(Record):
+class RingValue(Record, Vector):
     """A ring buffer. `ring[0]` is the item pushed last, `ring[1]` the one before it."""
 
     def __len__(self) -> int:
@@ -264,7 +347,16 @@ Array = _ArrayTypes(is_ring=False)
 Ring = _ArrayTypes(is_ring=True)
 
 
-class Constant:
+def _inner_lengths(values: Any) -> list[int]:
+    """The dimensions of a table after its first."""
+    lengths = []
+    while _is_list(values) and len(values):
+        lengths.append(len(values))
+        values = values[0]
+    return lengths[1:]
+
+
+class Constant(Vector):
     """A read-only array in program memory: `Constant(Level, values)`, nested lists for more dimensions.
 
     A record's fields are given as a mapping. Values are rounded by their format and must lie in its range.
@@ -274,9 +366,18 @@ class Constant:
         line = Line.of(sys._getframe(1))
         self.name = name or line.assigned_name or "table"
         self.doc = doc
-        self.shape = resolve(Array[element, len(values)])
+        if isinstance(element, Fixed | ComplexFormat):
+            for length in reversed(_inner_lengths(values)):
+                element = Array[element, length]
         self.raws: list[int] = []
-        for _, form, number, raw in quantised(self.shape, values, self.name):
+        try:
+            if not _is_list(values):
+                raise KernelError(f"{self.name} was given {_described(values)}.", "Give a list or an array.")
+            self.shape = resolve(Array[element, len(values)])
+            entries = list(quantised(self.shape, values, self.name))
+        except KernelError as error:
+            raise KernelError(error.rule, error.remedy, line) from None
+        for _, form, number, raw in entries:
             if form.overflow == "saturate" and not form.lo <= raw <= form.hi:
                 raise KernelError(f"{form} cannot hold {number} in {self.name}.", "Widen the format.", line)
             self.raws.append(form.cast(Number(raw, form.frac)).raw)

@@ -1,0 +1,320 @@
+"""Stages that are joined into one tracker: one twin, one state, one C library. See docs/chains.md."""
+
+import dataclasses
+import functools
+import keyword
+import re
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fixedpoint.joints.fitting import takes
+from fixedpoint.joints.glue import Entry, Joined, glue, most_burst, output_record
+from fixedpoint.joints.stage import Stage
+from fixedpoint.language.formats import Complex, ComplexFormat, Fixed
+from fixedpoint.language.kernels import kernel
+from fixedpoint.language.shapes import is_kind
+from fixedpoint.language.source import KernelError
+from fixedpoint.language.storage import Record
+from fixedpoint.layout import Layout
+from fixedpoint.tracker import Tracker
+from reference import Band, Column, Filter, ParameterError, Parameters, Prepared, Scenario, Signal, Twin
+from reference.blocks.common import BlockParameters, prepare_raw
+from reference.chains import Link, Source, band_of, handed_on, input_bands, start_chain
+from reference.twin import OUTPUT, READY
+
+# A tracker, or a label and a tracker.
+StageLike = Tracker | tuple[str, Tracker]
+
+_KEPT_PLANS = 64
+_MOST_USUAL_SAMPLES = 100_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A chain's stages for one set of parameters, each with those parameters as its defaults."""
+
+    trackers: list[Tracker]
+    stages: list[Joined]
+    columns: dict[str, Source]
+
+    @property
+    def links(self) -> list[Link]:
+        return [
+            Link(tracker.twin, tracker.twin.defaults, _fields(joined))
+            for tracker, joined in zip(self.trackers, self.stages, strict=True)
+        ]
+
+
+def _fields(joined: Joined) -> tuple[Source, ...]:
+    return joined.takes if joined.takes and is_kind(joined.stage.sample, "record") else ()  # type: ignore[return-value]
+
+
+def _labelled(stages: Sequence[StageLike]) -> dict[str, Tracker]:
+    found: dict[str, Tracker] = {}
+    for place, stage in enumerate(stages, 1):
+        label, tracker = stage if isinstance(stage, tuple) and len(stage) == 2 else (None, stage)
+        if not isinstance(tracker, Tracker):
+            raise KernelError(
+                f"Stage {place} of the chain is a {type(tracker).__name__}.",
+                "Give a block, a tracker, or Tracker(twin, step) for a kernel of your own.",
+            )
+        if label is not None and (label in found or not _is_label(label)):
+            raise KernelError(f"{label!r} cannot label a stage.", "Give each a Python name of its own.")
+        base = label or re.sub(r"\W", "_", tracker.name.partition(":")[0], flags=re.ASCII)
+        base = base if _is_label(base) else f"stage_{base}"
+        labels = (f"{base}{number if number > 1 else ''}" for number in range(1, len(stages) + 2))
+        found[next(name for name in labels if name not in found)] = tracker
+    if not found:
+        raise KernelError("A chain needs a stage.", "Write chain(name, first, second, ...).")
+    return found
+
+
+def _is_label(label: object) -> bool:
+    return (
+        isinstance(label, str) and label.isidentifier() and not keyword.iskeyword(label) and label[0] != "_"
+    )
+
+
+def _sources(trackers: Mapping[str, Tracker], chosen: Mapping[str, str] | None) -> dict[str, Source]:
+    """Where each column of the chain comes from."""
+    known = {
+        f"{label}.{column.name}": (place, column.name)
+        for place, (label, tracker) in enumerate(trackers.items())
+        for column in tracker.twin.columns
+    }
+    if chosen is not None:
+        for name, source in chosen.items():
+            if source not in known or not _is_label(name) or name == READY:
+                raise KernelError(
+                    f"The chain cannot have a column {name!r} from {source!r}.",
+                    f"Give it a Python name, and one of: {', '.join(known)}.",
+                )
+        return {name: known[source] for name, source in chosen.items()}
+    last, found = len(trackers) - 1, dict[str, Source]()
+    for place, name in sorted(known.values(), key=lambda source: -source[0]):
+        if place == last or name != OUTPUT:
+            found.setdefault(name, (place, name))
+    return found
+
+
+class Chain(Tracker):
+    """A tracker whose stages follow from its parameters.
+
+    `twin` declares all but the float filter, which is the stages' own. `plan(parameters)` lists the stages.
+    `columns` says where each column comes from, as in `{"frequency": "costas.frequency"}`, or is a function
+    of the parameters that does.
+    """
+
+    def __init__(
+        self,
+        twin: Twin,
+        plan: Callable[[Any], Sequence[StageLike]],
+        columns: Mapping[str, str] | Callable[[Any], Mapping[str, str]] | None = None,
+    ) -> None:
+        self._listed = functools.lru_cache(_KEPT_PLANS)(lambda parameters: _labelled(plan(parameters)))
+        self._columns = columns
+        super().__init__(replace(twin, start=self._start, bands=twin.bands or self._bands), plan)  # type: ignore[arg-type]
+
+    def plan(self, parameters: Parameters) -> Plan:
+        """The stages under the overrides now in force. A stage's `iq` follows the signal before it."""
+        listed = self._listed(parameters)
+        trackers: list[Tracker] = []
+        stages: list[Joined] = []
+        for label, tracker in listed.items():
+            signal = (len(stages) - 1, handed_on(trackers[-1].twin).name) if stages else None
+            if signal and "iq" in tracker.twin.defaults.specs() and "iq" not in tracker.given:
+                is_complex = is_kind(stages[-1].item(signal[1]), "complex")
+                tracker = tracker if tracker.twin.defaults.iq == is_complex else tracker(iq=is_complex)  # type: ignore[attr-defined]
+            if signal and isinstance(tracker, _Cast):
+                stage = tracker.taking(stages[-1].item(signal[1]))
+            else:
+                stage = tracker.kernels(tracker.twin.defaults)
+            for column in tracker.twin.columns:
+                if column.name not in stage.outputs:
+                    raise KernelError(
+                        f"The float twin of {label} has a column {column.name}, and its step lacks it.",
+                        "Name the fields as the columns are named.",
+                        stage.step.line,
+                    )
+            bursts = frozenset(column.name for column in tracker.twin.columns if column.burst)
+            stages.append(Joined(label, stage, signal and takes(stages, signal, label, stage), bursts))
+            trackers.append(tracker)
+        chosen = self._columns(parameters) if callable(self._columns) else self._columns
+        return Plan(trackers, stages, _sources(listed, chosen))
+
+    def _start(self, parameters: Parameters, seed: int) -> Filter:
+        plan = self.plan(parameters)
+        layout = Layout(output_record(plan.stages, plan.columns), "output")
+        blank = layout.fields(np.zeros((0, len(layout.leaves))))
+        return start_chain(plan.links, plan.columns, blank, most_burst(plan.stages), seed)
+
+    def _bands(self, parameters: Parameters) -> dict[str, Band]:
+        plan = self.plan(parameters)
+        links = plan.links
+        return {name: band_of(links, source) for name, source in plan.columns.items()}
+
+    def check(self, parameters: Parameters) -> None:
+        super().check(parameters)
+        for tracker in self.plan(parameters).trackers:
+            tracker.check(tracker.twin.defaults)
+
+    def remarks(self, parameters: Parameters) -> list[str]:
+        plan = self.plan(parameters)
+        pairs = zip(plan.stages, plan.trackers, strict=True)
+        return [
+            f"{joined.label}: {text}" for joined, each in pairs for text in each.remarks(each.twin.defaults)
+        ]
+
+    def structure(self, parameters: Parameters) -> Hashable:
+        plan = self.plan(parameters)
+        stages = [
+            (joined.label, tracker.origin, tracker.structure(tracker.twin.defaults))
+            for joined, tracker in zip(plan.stages, plan.trackers, strict=True)
+        ]
+        return super().structure(parameters), tuple(stages), tuple(plan.columns.items())
+
+    def entry(self, parameters: Parameters) -> Entry:
+        plan = self.plan(parameters)
+        return glue(self.name, plan.stages, plan.columns)
+
+    def kernels(self, parameters: Parameters) -> Stage:
+        def make() -> Stage:
+            entry = self.entry(parameters)
+            return Stage(entry.init, entry.step)
+
+        return self._remembered_stage(parameters, make)
+
+    def coefficients(self, parameters: Parameters, seed: int = 0) -> dict[str, Any]:
+        plan = self.plan(parameters)
+        return {
+            joined.label: tracker.coefficients(tracker.twin.defaults, seed)
+            for joined, tracker in zip(plan.stages, plan.trackers, strict=True)
+        }
+
+
+def chain(
+    name: str,
+    *stages: StageLike,
+    columns: Mapping[str, str] | None = None,
+    summary: str = "",
+    scenario: Callable[[Any, int, int], Scenario] | None = None,
+) -> Chain:
+    """Join stages. The parameters are `LABEL_PARAMETER`; the scenario is by default the first stage's."""
+    if not isinstance(name, str):
+        raise KernelError("A chain starts with its name.", 'Write chain("modem", first, second, ...).')
+    trackers = _labelled(stages)
+    (first_label, first), twins = (
+        next(iter(trackers.items())),
+        [tracker.twin for tracker in trackers.values()],
+    )
+    defaults = _joined_parameters(trackers)
+
+    def own(parameters: Parameters, label: str) -> Tracker:
+        tracker = trackers[label]
+        values = {key: getattr(parameters, f"{label}_{key}") for key in tracker.twin.defaults.specs()}
+        changed = {
+            key: value for key, value in values.items() if value != getattr(tracker.twin.defaults, key)
+        }
+        try:
+            return tracker(**changed)
+        except ParameterError as error:
+            raise ParameterError(f"In the stage {label}: {error}") from None
+
+    def first_scenario(parameters: Parameters, samples: int, seed: int) -> Scenario:
+        twin = own(parameters, first_label).twin
+        return Scenario(twin.scenario(twin.defaults, samples, seed).samples)
+
+    def prepare(
+        signal: Signal, parameters: Parameters, given: frozenset[str], gain: float | None
+    ) -> Prepared:
+        tracker, prefix = own(parameters, first_label), f"{first_label}_"
+        named = tracker.given | {key.removeprefix(prefix) for key in given if key.startswith(prefix)}
+        prepared = tracker.twin.prepare(signal, tracker.twin.defaults, named, gain)
+        values = {prefix + key: value for key, value in prepared.parameters.values().items()}
+        return replace(prepared, parameters=parameters.updated(values), locate=None)
+
+    sources = _sources(trackers, columns)
+    bursts = any(column.burst for twin in twins for column in twin.columns)
+    twin = replace(
+        Twin(name, defaults, summary=summary or " > ".join(trackers), prepare=prepare),
+        columns=tuple(_column(key, twins, sources, bursts) for key in sources),
+        scenario=scenario or first_scenario,
+        real_input=first.twin.real_input,
+        raw_input=first.twin.raw_input,
+        random=any(twin.random for twin in twins),
+    )
+    made = Chain(twin, lambda parameters: [(label, own(parameters, label)) for label in trackers], columns)
+    plan = made.plan(defaults)
+    # Enough input for each stage to see as many samples as it does alone.
+    needs = (twin.samples / band.rate for twin, band in zip(twins, input_bands(plan.links), strict=True))
+    made.twin = replace(made.twin, samples=min(round(max(needs)), _MOST_USUAL_SAMPLES))
+    return made
+
+
+def _column(name: str, twins: list[Twin], sources: Mapping[str, Source], burst: bool) -> Column:
+    place, own_name = sources[name]
+    column = next(column for column in twins[place].columns if column.name == own_name)
+    weight = next((key for key, source in sources.items() if source == (place, column.weight)), None)
+    # A stage's tolerance is for its own arithmetic, and in a chain it also gets the rounding of those before.
+    tolerance = column.tolerance
+    if tolerance is not None and column.kind in ("amplitude", "level"):
+        tolerance += sum(handed_on(twin).tolerance or 0 for twin in twins[:place])
+    return replace(column, name=name, weight=weight, burst=burst, tolerance=tolerance)
+
+
+def _joined_parameters(trackers: Mapping[str, Tracker]) -> Parameters:
+    namespace: dict[str, Any] = {"__annotations__": {}}
+    for label, tracker in trackers.items():
+        for key, spec in tracker.twin.defaults.specs().items():
+            name = f"{label}_{key}"
+            if name in namespace:
+                raise KernelError(f"Two stages have a parameter {name}.", "Give one another label.")
+            namespace["__annotations__"][name] = spec.kind
+            default = getattr(tracker.twin.defaults, key)
+            namespace[name] = dataclasses.field(default=default, metadata={"spec": spec})
+    return type("ChainParameters", (Parameters,), namespace)()
+
+
+class _Nothing(Record):
+    pass
+
+
+def cast(to: Any) -> Tracker:
+    """A stage that rounds and limits the signal to a format. Its float twin changes nothing."""
+    part = to.part if isinstance(to, ComplexFormat) else to
+    if not isinstance(part, Fixed):
+        raise KernelError(f"cast() takes a format, and this is {to!r}.", "Write cast(Fixed(16, 15)).")
+    twin = Twin(
+        "cast",
+        BlockParameters(),
+        (Column(OUTPUT, "amplitude", tolerance=float(part.eps)),),
+        lambda parameters, seed: lambda samples: {OUTPUT: samples},
+        raw_input=True,
+        prepare=prepare_raw,
+    )
+    return _Cast(twin, part)
+
+
+class _Cast(Tracker):
+    """Its kernel is made for the format that reaches it."""
+
+    def __init__(self, twin: Twin, part: Fixed) -> None:
+        self._part = part
+        super().__init__(twin, lambda sizes: self.taking(Complex[part] if sizes.iq else part).step)
+
+    @property
+    def origin(self) -> Hashable:
+        return self._part.resolve()
+
+    def taking(self, Given: Any) -> Stage:
+        is_complex = isinstance(Given, ComplexFormat) or is_kind(Given, "complex")
+        Wanted = Complex[self._part] if is_complex else self._part
+
+        @kernel
+        def cast(state: _Nothing, sample: Given) -> Wanted:  # type: ignore[valid-type]
+            return Wanted(sample)
+
+        return Stage(None, cast)
