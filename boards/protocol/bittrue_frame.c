@@ -94,6 +94,22 @@ bt_frame_event bt_frame_decode(bt_frame_decoder *decoder, uint8_t byte, uint8_t 
     return BT_FRAME_PENDING;
 }
 
+int bt_frame_take_data(bt_frame_decoder *decoder, int (*read)(void), uint8_t *buffer, size_t capacity)
+{
+    const size_t room = capacity - decoder->length;
+    uint8_t *const first = buffer + decoder->length;
+    uint8_t *const end = first + (decoder->remaining < room ? decoder->remaining : room);
+    uint8_t *at = first;
+    int byte;
+
+    while ((byte = read()) > 0 && at < end) {
+        *at++ = (uint8_t)byte;
+    }
+    decoder->length += (size_t)(at - first);
+    decoder->remaining = (uint8_t)(decoder->remaining - (at - first));
+    return byte;
+}
+
 size_t bt_frame_encode(uint8_t *buffer, size_t lead, size_t length)
 {
     const uint8_t *from = buffer + lead;

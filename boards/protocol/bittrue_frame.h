@@ -41,6 +41,10 @@ uint8_t *bt_put(uint8_t *at, uint32_t value, uint8_t bytes);
 bt_frame_event bt_frame_decode(bt_frame_decoder *decoder, uint8_t byte, uint8_t *buffer,
                                size_t capacity, size_t *length);
 
+/* Decodes what `read` gives for as long as that is plain data, which costs far less than a call of
+ * bt_frame_decode for each byte. Returns the first result of `read` that it did not take. */
+int bt_frame_take_data(bt_frame_decoder *decoder, int (*read)(void), uint8_t *buffer, size_t capacity);
+
 /* Turns the message at buffer + lead into a frame at buffer, and returns the frame's length. */
 size_t bt_frame_encode(uint8_t *buffer, size_t lead, size_t length);
 

@@ -151,9 +151,11 @@ static void pack_field(void *field, uint8_t bytes)
 
 static void checksum_field(void *field, uint8_t bytes)
 {
+    uint32_t crc = cursor.crc;
     for (uint8_t index = 0u; index < bytes; index++) {
-        cursor.crc = bt_crc_add(cursor.crc, *field_byte(field, bytes, index));
+        crc = bt_crc_add(crc, *field_byte(field, bytes, index));
     }
+    cursor.crc = crc;
 }
 
 /* Copies packed bytes offset to offset + count - 1 of a record, and returns at + count. */
@@ -405,7 +407,7 @@ void bt_link_poll(void)
     size_t length = 0u;
 
     while (event == BT_FRAME_PENDING) {
-        const int byte = bt_board_read();
+        const int byte = bt_frame_take_data(&decoder, bt_board_read, request, sizeof request);
         if (byte < 0) {
             return;
         }
