@@ -53,7 +53,7 @@ def adapter_for(design: Design, source: Source, block: int | None = None) -> dic
         block=block or 0,
         has_idle_rows=has_idle_rows(design),
     )
-    by_pointer = design.input.size > _LARGEST_BY_VALUE and "_step_at(" in source.files[f"{source.name}.h"]
+    by_pointer = design.input.size > _LARGEST_BY_VALUE
     code = render(
         "app.c", name=source.name, visits=visits, has_ready=_has_ready(design), by_pointer=by_pointer
     )

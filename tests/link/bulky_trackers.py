@@ -27,6 +27,10 @@ class Spread(Record):
     output: Array[Wide, WIDTH]
 
 
+class Spectrum(Record):
+    output: Array[Wide, WIDTH]
+
+
 class Bulk(Record):
     tag: Byte
     values: Array[Wide, WIDTH]
@@ -51,6 +55,14 @@ def spread(state: State, params: Params, x: Wide) -> Spread:
         row.ready = 1
         for k in range(WIDTH):
             row.output[k] = Wide(x + (k & 15))
+    return row
+
+
+@kernel
+def framed(state: State, params: Params, frame: Array[Wide, PERIOD]) -> Spectrum:
+    row = Spectrum()
+    for k in range(WIDTH):
+        row.output[k] = Wide(frame[PERIOD - 1] + (k & 15))
     return row
 
 
@@ -91,3 +103,4 @@ def _tracker(step, start=lambda parameters, seed: lambda x: {"output": x}):
 
 
 SPREAD, ENDS, SEARCH = _tracker(spread, start_spread), _tracker(ends), _tracker(search)
+FRAMED = _tracker(framed, start_spread)

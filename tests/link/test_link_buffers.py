@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 from commands.command_line import edit
-from link.bulky_trackers import ENDS, PERIOD, SEARCH, SPREAD, WIDTH
+from link.bulky_trackers import ENDS, FRAMED, PERIOD, SEARCH, SPREAD, WIDTH
 
 import hil
 from hil import vectors
@@ -49,9 +49,20 @@ def test_only_the_ready_ones_of_large_rows_cross_the_link(board, block):
         assert result.image.ram_bytes < job.design.output.size + 10_000  # the link's own, and no second row
 
 
-def test_large_rows_can_be_saved_and_replayed():
-    saved = vectors.record(hil.Job(SPREAD, samples=PERIOD + 2))
-    with hil.emulate(SPREAD, board="cortex-m0") as running:
+@pytest.mark.parametrize("block", [None, 64])
+def test_frames_are_verified_and_counted_whole(block):
+    job = hil.Job(FRAMED)
+    result = hil.verify(job, board="cortex-m0", block=block)
+    assert result.passed and result.link.payload_received == 333 // PERIOD * job.design.output.size
+    cost = hil.measure_cost(job, "cortex-m0", block=block)
+    assert cost.samples % PERIOD == cost.samples % (block or 1) == 0
+    assert len(cost.rows["output"]) == cost.samples // PERIOD
+
+
+@pytest.mark.parametrize("tracker", [SPREAD, FRAMED], ids=["ready", "frames"])
+def test_large_rows_can_be_saved_and_replayed(tracker):
+    saved = vectors.record(hil.Job(tracker, samples=PERIOD + 2))
+    with hil.emulate(tracker, board="cortex-m0") as running:
         assert vectors.replay(saved, port=running.port).samples == PERIOD + 2
 
 
