@@ -43,7 +43,7 @@ class Plan:
     @property
     def links(self) -> list[Link]:
         return [
-            Link(tracker.twin, tracker.twin.defaults, _fields(joined))
+            Link(tracker.twin.settled(tracker.twin.defaults), tracker.twin.defaults, _fields(joined))
             for tracker, joined in zip(self.trackers, self.stages, strict=True)
         ]
 
@@ -116,7 +116,8 @@ class Chain(Tracker):
     ) -> None:
         self._listed = functools.lru_cache(_KEPT_PLANS)(lambda parameters: _labelled(plan(parameters)))
         self._columns = columns
-        super().__init__(replace(twin, start=self._start, bands=twin.bands or self._bands), plan)  # type: ignore[arg-type]
+        twin = replace(twin, start=self._start, bands=twin.bands or self._bands, bursts=self._bursts)
+        super().__init__(twin, plan)  # type: ignore[arg-type]
 
     def plan(self, parameters: Parameters) -> Plan:
         """The stages under the overrides now in force. A stage's `iq` follows the signal before it."""
@@ -139,7 +140,7 @@ class Chain(Tracker):
                         "Name the fields as the columns are named.",
                         stage.step.line,
                     )
-            bursts = frozenset(column.name for column in tracker.twin.columns if column.burst)
+            bursts = tracker.bursts(tracker.twin.defaults)
             stages.append(Joined(label, stage, signal and takes(stages, signal, label, stage), bursts))
             trackers.append(tracker)
         chosen = self._columns(parameters) if callable(self._columns) else self._columns
@@ -150,6 +151,9 @@ class Chain(Tracker):
         layout = Layout(output_record(plan.stages, plan.columns), "output")
         blank = layout.fields(np.zeros((0, len(layout.leaves))))
         return start_chain(plan.links, plan.columns, blank, most_burst(plan.stages), seed)
+
+    def _bursts(self, parameters: Parameters) -> bool:
+        return most_burst(self.plan(parameters).stages) > 1
 
     def _bands(self, parameters: Parameters) -> dict[str, Band]:
         plan = self.plan(parameters)
@@ -237,16 +241,18 @@ def chain(
         return replace(prepared, parameters=parameters.updated(values), locate=None)
 
     sources = _sources(trackers, columns)
-    bursts = any(column.burst for twin in twins for column in twin.columns)
     twin = replace(
         Twin(name, defaults, summary=summary or " > ".join(trackers), prepare=prepare),
-        columns=tuple(_column(key, twins, sources, bursts) for key in sources),
+        columns=tuple(_column(key, twins, sources) for key in sources),
         scenario=scenario or first_scenario,
+        tolerances=lambda parameters: _tolerances(made.plan(parameters)),
         real_input=first.twin.real_input,
         raw_input=first.twin.raw_input,
         random=any(twin.random for twin in twins),
     )
-    made = Chain(twin, lambda parameters: [(label, own(parameters, label)) for label in trackers], columns)
+    made: Chain = Chain(
+        twin, lambda parameters: [(label, own(parameters, label)) for label in trackers], columns
+    )
     plan = made.plan(defaults)
     # Enough input for each stage to see as many samples as it does alone.
     needs = (twin.samples / band.rate for twin, band in zip(twins, input_bands(plan.links), strict=True))
@@ -254,15 +260,23 @@ def chain(
     return made
 
 
-def _column(name: str, twins: list[Twin], sources: Mapping[str, Source], burst: bool) -> Column:
+def _column(name: str, twins: list[Twin], sources: Mapping[str, Source]) -> Column:
     place, own_name = sources[name]
     column = next(column for column in twins[place].columns if column.name == own_name)
     weight = next((key for key, source in sources.items() if source == (place, column.weight)), None)
-    # A stage's tolerance is for its own arithmetic, and in a chain it also gets the rounding of those before.
-    tolerance = column.tolerance
-    if tolerance is not None and column.kind in ("amplitude", "level"):
-        tolerance += sum(handed_on(twin).tolerance or 0 for twin in twins[:place])
-    return replace(column, name=name, weight=weight, burst=burst, tolerance=tolerance)
+    return replace(column, name=name, weight=weight)
+
+
+def _tolerances(plan: Plan) -> dict[str, float]:
+    """A stage's tolerance is for its own arithmetic. Here a signal also has the rounding of those before."""
+    twins = [link.twin for link in plan.links]
+    found = {}
+    for name, (place, own_name) in plan.columns.items():
+        column = next(column for column in twins[place].columns if column.name == own_name)
+        before = twins[:place] if column.kind in ("amplitude", "level") else []
+        if column.tolerance is not None:
+            found[name] = column.tolerance + sum(handed_on(twin).tolerance or 0 for twin in before)
+    return found
 
 
 def _joined_parameters(trackers: Mapping[str, Tracker]) -> Parameters:

@@ -74,6 +74,7 @@ class Design:
         raws: list[int],
         warnings: tuple[str, ...] = (),
     ) -> None:
+        self.remarks: tuple[str, ...] = ()  # what the tracker has to say of its coefficients
         self.warnings = warnings  # what rounding did to the coefficients, where that is much
         self.name, self.twin, self.parameters, self.seed = twin.name, twin, parameters, seed
         self.build, self.overrides, self.program = build, build.overrides, build.program

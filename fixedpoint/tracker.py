@@ -51,6 +51,7 @@ class Tracker:
     `kernels` is `(init, step)` or `step` alone, or a function that makes them from the parameters marked
     `size=True`. `coefficients` holds the values of the Params record's fields, or makes them from the
     parameters; without it each field takes the parameter of its name. A field `seed` takes the run's seed.
+    `sizes` derives further sizes from the parameters, such as a table's length.
     `remarks` makes sentences about the rounded coefficients from the parameters, for every command to show.
     """
 
@@ -60,10 +61,12 @@ class Tracker:
         kernels: Kernels | Callable[[Any], Kernels],
         coefficients: Mapping[str, Any] | Callable[[Any], Mapping[str, Any]] | None = None,
         *,
+        sizes: Callable[[Any], Mapping[str, Any]] | None = None,
         remarks: Callable[[Any], list[str]] | None = None,
     ) -> None:
         self.given: frozenset[str] = frozenset()  # the parameters that a call has set
         self._kernels, self._coefficients, self._remarks = kernels, coefficients, remarks
+        self._sizes = sizes
         self._builds: OrderedDict[Any, Build] = OrderedDict()
         self._stages: OrderedDict[Any, Stage] = OrderedDict()
         self.twin = with_fitting_scenario(twin, self.kernels)
@@ -98,7 +101,9 @@ class Tracker:
             )
             given = self.coefficients(parameters, seed)
             raws, warnings = round_coefficients(build.program.params, given, parameters, self.twin.defaults)
-        return Design(self.twin, parameters, seed, build, raws, warnings)
+        design = Design(self.twin.settled(parameters), parameters, seed, build, raws, warnings)
+        design.remarks = tuple(self.remarks(parameters))
+        return design
 
     def stage(self, seed: int = 0) -> Stage:
         """The kernels and coefficients for this tracker's defaults, to be called by hand from a kernel."""
@@ -108,6 +113,10 @@ class Tracker:
 
     def remarks(self, parameters: Parameters) -> list[str]:
         return self._remarks(parameters) if self._remarks else []
+
+    def bursts(self, parameters: Parameters) -> frozenset[str]:
+        """The columns that hold several successive samples."""
+        return frozenset(column.name for column in self.twin.settled(parameters).columns if column.burst)
 
     def check(self, parameters: Parameters) -> None:
         """Refuse parameters that only the float twin can follow."""
@@ -121,7 +130,8 @@ class Tracker:
 
     def sizes(self, parameters: Parameters) -> dict[str, Any]:
         """The parameters that are fixed when C is generated."""
-        return {name: getattr(parameters, name) for name, spec in parameters.specs().items() if spec.size}
+        declared = {name: getattr(parameters, name) for name, spec in parameters.specs().items() if spec.size}
+        return declared | dict(self._sizes(parameters) if self._sizes else {})
 
     def structure(self, parameters: Parameters) -> Hashable:
         """Equal for parameters that give the same kernels."""
@@ -154,7 +164,7 @@ class Tracker:
         if stage.is_entry:
             assert stage.init is not None
             return Entry(stage.init, stage.step)
-        bursts = frozenset(column.name for column in self.twin.columns if column.burst) & stage.outputs.keys()
+        bursts = self.bursts(parameters) & stage.outputs.keys()
         columns = {name: (0, name) for name in stage.outputs if name != READY}
         return glue(self.name, [Joined("filter", stage, None, bursts)], columns, alone=True)
 

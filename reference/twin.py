@@ -1,7 +1,7 @@
 """What a float reference filter declares, so that every command can run and judge it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -132,6 +132,26 @@ class Twin:
     # rows, parameters): for each stretch of the other run's rows, how many it has and how many differ.
     # The stretches on which float runs disagree, such as the noise between bursts, are then left out.
     disagreements: Callable[[Columns, Columns, Any], tuple[np.ndarray, np.ndarray]] | None = None
+
+    # From the parameters: tolerances that replace the columns' own, such as a multiple of a word's step.
+    tolerances: Callable[[Any], Mapping[str, float]] | None = None
+    # From the parameters: whether the columns are bursts, for a filter that raises the rate only sometimes.
+    bursts: Callable[[Any], bool] | None = None
+
+    def settled(self, parameters: Parameters) -> "Twin":
+        """This twin with the columns that hold for `parameters`."""
+        if self.tolerances is None and self.bursts is None:
+            return self
+        found = self.tolerances(parameters) if self.tolerances else {}
+        columns = tuple(
+            replace(
+                each,
+                tolerance=found.get(each.name, each.tolerance),
+                burst=self.bursts(parameters) if self.bursts else each.burst,
+            )
+            for each in self.columns
+        )
+        return replace(self, columns=columns, tolerances=None, bursts=None)
 
     def band_of(self, column: str, parameters: Parameters) -> Band:
         return self.bands(parameters).get(column, Band()) if self.bands else Band()

@@ -133,12 +133,12 @@ def _given_parts(shape: Struct | Sequence, value: Any, name: str) -> list[tuple[
     """Each field or element with its value. A record takes a mapping, an object, or its values in order."""
     if isinstance(shape, Sequence):
         value = list(value) if isinstance(value, Iterator) else value
-        if not _is_list(value) or len(value) != shape.length:
+        if not (_is_list(value) or isinstance(value, Mapping)) or len(value) < shape.length:
             raise KernelError(
                 f"{name} has {shape.length} elements, and was given {_described(value)}.",
                 "Give one for each.",
             )
-        return [(index, shape.element, item) for index, item in enumerate(value)]
+        return [(index, shape.element, value[index]) for index in range(shape.length)]
     if isinstance(value, Record) and "_given" in vars(value):
         value = {member.name: build(member.shape) for member in shape.members} | vars(value)["_given"]
     elif _is_list(value) and not hasattr(value, "_fields"):
@@ -352,6 +352,8 @@ def _inner_lengths(values: Any) -> list[int]:
     lengths = []
     while _is_list(values) and len(values):
         lengths.append(len(values))
+        if len({len(row) if _is_list(row) else 0 for row in values}) > 1:
+            raise KernelError("The rows of this table differ in length.", "Give them one length.")
         values = values[0]
     return lengths[1:]
 
@@ -366,11 +368,11 @@ class Constant(Vector):
         line = Line.of(sys._getframe(1))
         self.name = name or line.assigned_name or "table"
         self.doc = doc
-        if isinstance(element, Fixed | ComplexFormat):
-            for length in reversed(_inner_lengths(values)):
-                element = Array[element, length]
         self.raws: list[int] = []
         try:
+            if isinstance(element, Fixed | ComplexFormat):
+                for length in reversed(_inner_lengths(values)):
+                    element = Array[element, length]
             if not _is_list(values):
                 raise KernelError(f"{self.name} was given {_described(values)}.", "Give a list or an array.")
             self.shape = resolve(Array[element, len(values)])

@@ -64,9 +64,9 @@ class Trial:
     units: Units
     scenario: Scenario | None = None  # holds the truth, when the signal is simulated
 
-    @property
+    @cached_property
     def twin(self) -> Twin:
-        return self.tracker.twin
+        return self.tracker.twin.settled(self.prepared.parameters)
 
     @cached_property
     def design(self) -> fixedpoint.Design:

@@ -1,11 +1,17 @@
 """What the blocks' twins share."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from reference.parameters import ParameterError, Parameters, parameter
 from reference.signals import Prepared, ScaledSignal, Signal
+
+# A pass band's ripple is no reason to give up a bit.
+_RIPPLE_ROOM = 1.125
+# What rounding the coefficients and the sums may add to a worst case.
+_ROUNDING_ROOM = 1.02
 
 
 class BlockParameters(Parameters):
@@ -22,3 +28,25 @@ def prepare_raw(signal: Signal, parameters: Any, given: frozenset[str], gain: fl
     if "iq" in parameters.specs() and "iq" not in given:
         parameters = parameters.updated({"iq": np.iscomplexobj(signal.read(0, min(signal.length, 1)))})
     return Prepared(ScaledSignal(signal, gain or 1.0), parameters, gain or 1.0)
+
+
+class FilterParameters(BlockParameters):
+    """What the linear filters share."""
+
+    bits: int = parameter(16, "bits of a sample: 16 or 32", size=True)
+    cutoff: float = parameter(0.1, "edge of the built-in low-pass, cycles a sample", low=1e-6, high=0.499999)
+    overflow: str = parameter(
+        "saturate",
+        "the output's format holds the gain at any frequency and saturates, or holds that of any signal",
+        choices=("saturate", "never"),
+    )
+
+    def check(self) -> None:
+        check_bits(self.bits)
+
+
+def whole_bits(gain: float, overflow: str) -> int:
+    """The bits before the point, the sign aside, of a signal that is `gain` times full scale."""
+    if overflow == "never":
+        return max(math.frexp(gain * _ROUNDING_ROOM)[1], 0)
+    return max(math.ceil(math.log2(max(gain, 1) / _RIPPLE_ROOM)), 0)
