@@ -1,0 +1,49 @@
+"""A converter's words as samples. The result is exact; a code that is out of range saturates."""
+
+from typing import Any
+
+from fixedpoint import Array, Complex, Fixed, Record, Tracker, kernel, ldexp, unrolled
+from fixedpoint.blocks.common import sample_format
+from reference.blocks.adc import TWIN, has_signed_words, layout
+
+
+def _kernels(sizes: Any) -> Any:
+    (word_bits, stride, codes), bits, shift = layout(sizes), sizes.bits, sizes.shift
+    is_single, is_pair, iq = sizes.packing == "single", sizes.packing == "pair", sizes.iq
+    middle, count = (sizes.coding == "offset") << (bits - 1), 1 if is_pair else codes
+    Word = Fixed(word_bits, signed=has_signed_words(sizes), unit="counts")
+    Code = Fixed(bits, signed=sizes.coding == "signed", overflow="wrap")
+    Offset = Fixed(min(bits + 1, 32), unit="counts")
+    Level = sample_format(16 if bits <= 16 else 32)
+    Result = Complex[Level] if iq or is_pair else Level if count == 1 else Array[Level, count]
+
+    class Params(Record):
+        offset: Offset  # by which the converter reads high
+
+    class State(Record):
+        pass
+
+    @kernel
+    def convert(params: Params, word: Word, place: Any) -> Level:
+        """A lone code is not masked, so that one that is too large saturates."""
+        field = word >> (shift + place * stride)
+        code = field if is_single else Code(field)
+        return Level(ldexp(code - middle - params.offset, 1 - bits))
+
+    @kernel
+    def step(state: State, params: Params, word: Complex[Word] if iq else Word) -> Result:
+        if iq:
+            return Complex(convert(params, word.real, 0), convert(params, word.imag, 0))
+        if is_pair:
+            return Complex(convert(params, word, 0), convert(params, word, 1))
+        if count == 1:
+            return convert(params, word, 0)
+        samples = Result()
+        for place in unrolled(range(count)):
+            samples[place] = convert(params, word, place)
+        return samples
+
+    return step
+
+
+adc = Tracker(TWIN, _kernels)
