@@ -11,6 +11,7 @@ from reference.rows import numbers
 
 # A signal is destroyed when rounding adds noise of this share of its deviation, or this share of it clips.
 _DESTROYING_SHARE = 0.25
+_FLOAT_DUST = 1e-13  # of a steady signal, the ripple that the host's own filters leave
 _COARSE_BY_DESIGN = 4  # bits, as in a satellite receiver's front end
 
 
@@ -79,6 +80,7 @@ class InputUse:
         means, squares = self._sums / self._count
         signal, noise = np.maximum(squares - means**2, 0)
         assert self._firsts is not None
+        signal[signal < (_FLOAT_DUST * self._firsts[0, :, 0]) ** 2] = 0
         vanished = (self._lowest == 0) & (self._highest == 0) & (self._firsts[0, :, 0] != 0)
         if is_kind(self._layout.shape, "complex"):
             signal, noise, vanished = (

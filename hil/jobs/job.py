@@ -6,6 +6,7 @@ import math
 import numbers
 import os
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -120,7 +121,7 @@ class Job:
     def design(self) -> fixedpoint.Design:
         """The fixed-point form. With a file, its coefficients hold the first trial's estimates."""
         if self.file is None:
-            return self.tracker.configure(self.parameters, self.seed, self.overrides)
+            return self._warned_of(self.tracker.configure(self.parameters, self.seed, self.overrides))
         return self.first_trial.design
 
     @cached_property
@@ -128,6 +129,7 @@ class Job:
         """The only trial, unless `has_trials`. What was estimated for it goes to the listener."""
         self.listener.progress("Preparing the signal", 0, None)
         trial = self.simulate(0) if self.file is None else self._prepare(0)
+        trial = replace(trial, on_design=self._warned_of)
         if trial.prepared.estimates:
             values = ", ".join(f"{name} {_figure(value)}" for name, value in trial.prepared.estimates.items())
             scope = " for trial 0 (each trial has its own)" if self.has_trials else ""
@@ -215,6 +217,12 @@ class Job:
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
+
+    def _warned_of(self, design: fixedpoint.Design) -> fixedpoint.Design:
+        """Pass on what rounding did to the coefficients, unless the formats are only being tried."""
+        for text in design.warnings if design.overrides == self.overrides else ():
+            self.warn(text)
+        return design
 
     def _seed(self, index: int) -> int:
         return (self.seed + index) % SEEDS

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
@@ -63,6 +63,7 @@ class Trial:
     length: int  # how many samples of `prepared.signal` are run
     units: Units
     scenario: Scenario | None = None  # holds the truth, when the signal is simulated
+    on_design: Callable[[fixedpoint.Design], object] | None = field(default=None, compare=False, repr=False)
 
     @cached_property
     def twin(self) -> Twin:
@@ -71,7 +72,10 @@ class Trial:
     @cached_property
     def design(self) -> fixedpoint.Design:
         """The fixed-point form, with this signal's estimates in its coefficients."""
-        return self.tracker.configure(self.prepared.parameters, self.seed, self.overrides)
+        design = self.tracker.configure(self.prepared.parameters, self.seed, self.overrides)
+        if self.on_design is not None:
+            self.on_design(design)
+        return design
 
     @property
     def source_length(self) -> int:

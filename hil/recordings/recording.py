@@ -123,7 +123,7 @@ def apply_options(
         raise SignalError("--phase is for a clock's readings, and this tracker takes a radio signal.")
     if isinstance(source, Capture):
         return _from_capture(source, name, options, intake, warnings)
-    if intake.real and not intake.raw:
+    if intake.fields or (intake.real and not intake.raw):
         recording = _from_log(source, name, options, warnings)
     else:
         capture, origin = _as_capture(source, name)
@@ -151,7 +151,7 @@ def _as_capture(log: Log, name: str) -> tuple[Capture, float]:
     if step == 1 and log.times[0] in (0, 1) and not log.times_are_stated:
         return Capture("text", frames), float(log.times[0])  # they only number the rows
     unit = log.time_unit or 1.0
-    return Capture("text", frames, float(f"{1 / (step * unit):.15g}")), float(log.times[0] * unit)
+    return Capture("text", frames, float(f"{1 / (step * unit):.12g}")), float(log.times[0] * unit)
 
 
 def _from_log(log: Log, name: str, options: InputOptions, warnings: Warnings) -> Recording:

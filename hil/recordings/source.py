@@ -52,6 +52,8 @@ class Counts:
     def of_array(cls, dtype: np.dtype) -> "Counts | None":
         if dtype.kind not in "iu":
             return None
+        if dtype.itemsize == 8:
+            return None  # NumPy's default for whole numbers, which is no converter's full scale
         half = 2.0 ** (8 * dtype.itemsize - 1)
         return cls(half, half if dtype.kind == "u" else 0.0, is_applied=False)
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from fixedpoint.trackers import CATALOGUE
 from hil.errors import UsageError
 from hil.jobs.input_use import InputUse
 from hil.jobs.job import Job, JobLike
@@ -67,6 +68,9 @@ def track(
     keep = output is None if keep is None else keep
     kept: list[Columns] = []
     sketch = Sketch(job.first_trial.length)
+    if engine == "float" and job.twin.name.partition(":")[0] not in CATALOGUE:
+        with suppress(ValueError):  # the kernels may be unfinished
+            _ = job.design  # warns of coefficients that the float filter has and fixed point will lack
     run = _Run(job, engine, chunk)
     with ExitStack() as outputs:
         file = None if output is None else outputs.enter_context(writing_track(output, job))

@@ -15,6 +15,7 @@ from hil import defaults
 from hil.bench import Bench
 from hil.errors import UsageError
 from hil.jobs.job import Job, JobLike
+from hil.jobs.reviewing import Reviewer
 from hil.jobs.trial import Trial
 from hil.link import Link, LinkError
 from hil.outputs import PathName, check_outputs, json_text, replacing
@@ -91,6 +92,7 @@ def verify(
         if not bench.is_physical:
             exactness.cycles = None
         job.warn_of_clipping(exactness.clipped)
+        _review(job, runs)
         accuracy = judge_accuracy(job, runs, exactness.passed, trials)
         # Casts are to blame only for what the model does too.
         needs_blame = diagnose and exactness.passed and not accuracy.passed
@@ -154,6 +156,15 @@ def _wrong_buffer(link: Link, trial: Trial, mismatch: Mismatch, block: int) -> W
         return first_wrong_buffer(link, trial.design, samples, mismatch.reply, block)
     except LinkError as error:
         return WrongBit((f"The replay to the first wrong buffer did not finish. {error}",))
+
+
+def _review(job: Job, runs: Sequence[BoardRun]) -> None:
+    if job.twin.review is not None:
+        reviewer = Reviewer(job)
+        for run in runs:
+            for first, rows in run.outputs():
+                reviewer.add(run.trial.refer(first, rows)[1])
+        reviewer.finish()
 
 
 def _write(result: Verification, runs: Sequence[BoardRun], **paths: PathName | None) -> None:

@@ -31,6 +31,10 @@ def tone(parameters, samples, seed):
     return Scenario(np.exp(0.1j * np.arange(samples)) / 2)
 
 
+def swing(parameters, samples, seed):
+    return Scenario(tone(parameters, samples, seed).samples.real)
+
+
 def copier(form, columns=None, **settings):
     class Copy(Record):
         output: Wide
@@ -40,7 +44,7 @@ def copier(form, columns=None, **settings):
     def copy(state: State, params: Nothing, x: form) -> Copy:
         return Copy(Wide(x), 0)
 
-    return tracker(copy, lambda x: {"output": x}, columns, **settings)
+    return tracker(copy, lambda x: {"output": x}, columns, scenario=swing, **settings)
 
 
 class Turned(Record):

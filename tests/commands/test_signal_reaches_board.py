@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 import soundfile
 from commands import shaped_trackers as shaped
-from commands.command_line import LEVEL_FILE, bittrue
+from commands.command_line import LEVEL_FILE, SMOOTH, bittrue
 
 import hil
 from hil.verification.accuracy import BoardRun, judge_accuracy
@@ -148,3 +148,20 @@ def test_timing_is_judged_on_its_bursts_and_never_on_noise():
     assert check.passed and check.limit < 0.03 and 200 < check.details["rows"] < 700
     run.rows(0, 4800)["bit"][::19] += 1
     assert not judge_accuracy(job, [run], False).passed
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("generate", "-o", "out"),
+        ("track", "-o", "out.csv"),
+        ("track", "-o", "out.csv", "--engine", "fixed"),
+        ("verify", "--board", "host"),
+        ("ranges",),
+        ("vectors", "save", "-o", "out.btv"),
+    ],
+)
+def test_every_command_names_a_coefficient_that_rounds_to_zero(words):
+    command = words[:2] if words[0] == "vectors" else words[:1]
+    said = bittrue(*command, SMOOTH, "-p", "bias=1e-7", *words[len(command) :])
+    assert said.count("Warning") == 1 and "bias" in said and "1e-07" in said

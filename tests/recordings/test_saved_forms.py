@@ -63,6 +63,10 @@ def rows(row, values=COUNTS, head=""):
         ),
         rows("{n},{v},", head="time,volts,notes\n"),
         rows("{n},10V,{v}"),
+        rows("{n},{v}C"),
+        rows("{n},{v}", head=",0\n"),
+        rows("\t{v}", head="Samples\t40\nX_Value\tVoltage\tComment\n"),
+        rows("{n} : {v:03X};", head="ADDRESS_RADIX=UNS;\nDATA_RADIX=HEX;\nCONTENT BEGIN\n"),
         rows("{v}", head="# converted from hex\n# time base: 2\n"),
     ],
 )
@@ -118,6 +122,9 @@ def test_two_columns_are_i_and_q(opened):
         (rows("{n}", head="time,volts\n"), "readings are missing"),
         (rows("{n},NaN"), "empty"),
         (rows("{n},OVERLOAD"), "OVERLOAD"),
+        (rows("{n}.{v},nan"), "empty"),
+        (rows("{v:X}", [0x800 + count % 12 for count in COUNTS]), "log:hex"),
+        (rows("{v:014b}"), "log:binary"),
         (rows("{n},"), "readings are missing"),
         (rows("{n}", head="time\n"), "readings are missing"),
         (rows("{n},,{v}", head="time,frequency,temperature\n"), r"\(frequency\).*empty"),
@@ -127,6 +134,15 @@ def test_two_columns_are_i_and_q(opened):
 def test_readings_that_cannot_be_read_are_not_replaced(opened, content, message):
     with pytest.raises(SignalError, match=message):
         opened(content)
+
+
+def test_three_decimals_and_a_short_number_are_two_columns(opened):
+    counts = [count % 900 + 100 for count in COUNTS]
+    content = "".join(f"{n / 1000:.3f},{count}\n" for n, count in enumerate(counts))
+    assert samples(opened(content)).tolist() == counts
+    assert samples(opened(rows("{milli:.3f},{n}", head="volts,time\n"))).tolist() == [
+        v / 1000 for v in COUNTS
+    ]
 
 
 def test_readings_that_are_mostly_missing_are_still_the_readings(opened):

@@ -125,15 +125,19 @@ def _is_loadable(job: Job) -> bool:
 
 def _check_designs(job: Job, points: Sequence[Point]) -> None:
     """Refuse a point that the fixed-point form cannot take, before any work is spent on the others."""
+    warned = False
     for done, point in enumerate(points):
         job.listener.progress("Checking the grid", done, len(points))
         config = point.config
         try:
             overrides = fixedpoint.Overrides(config.formats, config.tables)
-            job.tracker.configure(job.parameters.updated(config.parameters), job.seed, overrides)
+            design = job.tracker.configure(job.parameters.updated(config.parameters), job.seed, overrides)
         except ValueError as error:
             error.add_note(f"That is at {point}.")
             raise
+        if design.warnings and not warned:
+            warned = True
+            job.warn(f"At {point}, and perhaps at later points: {' '.join(design.warnings)}")
 
 
 def _run(job: Job, tasks: list[Task], journal: Journal, workers: int | None, scheduler: str | None) -> int:

@@ -174,6 +174,7 @@ def _are_day_and_seconds(table: Table, day: int, seconds: int) -> bool:
 def _is_count(table: Table, time: tuple[int, ...]) -> bool:
     """Whether the time only numbers the rows."""
     says_time = any(plain(name) != "x" and _TIME.fullmatch(plain(name)) for name in table.names(time[0]))
+    says_time |= units.time_unit_in(table.names(time[0])) is not None
     return len(time) == 1 and time[0] in table.numeric and table.even_step(time[0]) == 1 and not says_time
 
 
@@ -271,20 +272,30 @@ def _readable(table: Table, position: int) -> int:
 def _check_is_reading(table: Table, position: int, has_time: bool, is_phase: bool) -> None:
     """The only column of numbers may be what is left of a table whose readings are missing."""
     empty = _empty(table)
-    if position in table.numeric and (
-        table.even_step(position) if has_time else _counts_rows(table, position)
-    ):
+    if position not in table.numeric:
+        return
+    is_sure = bool(table.even_step(position) if has_time else _counts_rows(table, position))
+    steps = np.diff(table.numbers(position))
+    if is_sure or (not has_time and len(steps) > 4 and np.all(steps > 0)):
         # A counter's stamps are a clock's time error, and its channel's label may stand beside them.
-        for at in empty + (
-            [] if is_phase else [at for at in table.texts if at != table.unit_column(position)]
-        ):
+        texts = [
+            at
+            for at in table.texts
+            if not (is_phase or at == table.unit_column(position) or table.named(_ASIDE, [at]))
+            and not labels.CHANNEL_LABEL.fullmatch(table.cells(at)[0])
+            and (is_sure or len(set(table.cells(at))) > 1)
+        ]
+        for at in empty + texts:
             raise _unreadable(table, at)
         is_clock = _is_named_clock(table, position) and plain(table.names(position)[0]) != "x"
-        if (is_clock or table.layout.ends_in_separator) and not is_phase:
+        is_index = is_sure and [line.strip() for line in table.layout.above] == ['""']  # as pandas heads one
+        if (is_clock or is_index or table.layout.ends_in_separator) and not is_phase:
             raise SignalError(
                 f"The only numbers in {table.name}, in column {table.title(position)}, look like times or "
                 f"row numbers, so its readings are missing. If they are right, give --column {position + 1}."
             )
+        if table.even_step(position) == 1 and len(table.layout.rows) > 4 and not is_phase:
+            table.warnings.add(f"The readings of {table.name} rise by 1 with each row, as row numbers would.")
     for at in empty:
         table.warnings.add(
             f"Column {table.title(at)} of {table.name} is empty, so column {table.title(position)} is read."

@@ -11,7 +11,7 @@ EVERY_LABEL = "all"
 _CHANNEL_NAME = re.compile(
     r"ch|chan|channel|kanal|sensor|axis|label|source|device|(sensor|channel|device) \w+"
 )
-_CHANNEL_LABEL = re.compile(r"(ch|chan|channel)[ _]?\w\d?", re.IGNORECASE)
+CHANNEL_LABEL = re.compile(r"(ch|chan|channel)[ _]?\w\d?:?", re.IGNORECASE)
 # Channels change with nearly every row. A status, such as `locked`, stays for a while.
 _TURNS_SHARE = 0.4
 
@@ -25,7 +25,11 @@ class Labels:
     are_channels: bool  # beyond reasonable doubt
 
     def spelled(self, wanted: str) -> str | None:
-        return next((name for name in self.names if name.casefold() == wanted.casefold()), None)
+        return next((name for name in self.names if wanted.casefold() in _spellings(name)), None)
+
+
+def _spellings(label: str) -> tuple[str, str]:
+    return label.casefold(), label.casefold().rstrip(":=")
 
 
 def label_columns(table: Table) -> list[Labels]:
@@ -37,7 +41,7 @@ def label_columns(table: Table) -> list[Labels]:
         names = tuple(dict.fromkeys(cells))
         if not names or len(names) > min(MOST_LABELS, len(cells) // 2 or 1):
             continue
-        is_named = bool(table.named(_CHANNEL_NAME, [at])) or all(map(_CHANNEL_LABEL.fullmatch, names))
+        is_named = bool(table.named(_CHANNEL_NAME, [at])) or all(map(CHANNEL_LABEL.fullmatch, names))
         if at in table.numeric:
             if len(table.numeric) > 1 and all(map(str.isdecimal, names)):
                 found.append(Labels(at, tuple(sorted(names)), is_named and len(names) > 1))

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import statistics
 from collections import Counter
 from dataclasses import dataclass
 
@@ -18,10 +19,12 @@ _TRAILING_COMMENT = re.compile(r"\s(?:#(?!N/A|[A-Z/0]+[!?])|%\s|//).*")
 _TOKEN = re.compile(rf'"[^"]*"|\[?{STAMP}\]?(?!\S)|\S*\d +{units.CLOCK_UNIT}(?!\S)|\S+')
 _NAME = re.compile(r'"[^"]*"|\S+(?: +[(\[][^)\]]*[)\]])?')
 _HEX_WORD = re.compile(
-    r"(?<![\w.+-])(?!\d+[ed]\d+\b)(?=\w*\d)(?=\d*[a-f])[0-9a-f]{2,16}(?![\w.])", re.IGNORECASE
+    r"(?<![\w.+-])(?!\d+[ed]\d+\b)(?=\w*\d)(?=\d*[a-f])[0-9a-f]{2,16}(?=h?(?![\w.]))", re.IGNORECASE
 )
 _COUNTED = ("readings", "samples", "rows", "points", "values", "records", "measurements")
+_COMMON_FACTOR = re.compile(r"\s*1\.0+e[+-]\d+\s+\*\s*")
 _SURVEYED_ROWS = 200
+_FEWEST_TO_COMPARE = 20
 _MOST_LINES_ABOVE = 200
 _MOST_HEADER_ROWS = 3
 _WIDEST_SURVEYED = 2000  # characters of a line
@@ -100,6 +103,10 @@ def _kind(cell: str) -> str | None:
 
 def find_layout(lines: list[str], name: str, hints: Hints, warnings: Warnings) -> Layout:
     """The table among the first `lines` of a file."""
+    for factor in filter(_COMMON_FACTOR.fullmatch, lines[:_MOST_LINES_ABOVE]):
+        raise SignalError(
+            f"{name} is MATLAB's display, with the factor {factor.strip()!r} and few digits. Use writematrix."
+        )
     filled = [index for index, line in enumerate(lines) if re.search(r"\d", line) and split(line, ";")]
     # Titles stand above the table, so the last lines are the likeliest to be rows.
     surveyed = filled[-_SURVEYED_ROWS:]
@@ -128,7 +135,8 @@ def _shows_bare_hex(lines: list[str], sample: list[str]) -> bool:
     if preamble.mentions_hex([line[:_WIDEST_SURVEYED] for line in lines[:_MOST_LINES_ABOVE]]):
         return True
     words = {word for line in sample for word in _HEX_WORD.findall(line)}
-    return len(words) > min(len(sample) / 4, 8) and len({word.lstrip("0123456789") for word in words}) > 1
+    is_many = len(words) > min(len(sample) / 4, 8) or sum(word[0].isdigit() for word in words) > 1
+    return is_many and len({word.lstrip("0123456789") for word in words}) > 1
 
 
 def _table(survey: _Survey, separator: str) -> Layout:
@@ -188,6 +196,12 @@ def _is_title(cells: list[str], row: list[str], usual: Kinds) -> bool:
     """Whether cells that could be numbers are words, as the name `adc` or the title `12 readings` is."""
     if len(cells) == 2 and cells[1].casefold() in _COUNTED and cells[1] not in row:
         return True
+    if len(cells) == 2 and [at for at, _ in usual] == [1] and cells[0][:1].isalpha() and not row[0]:
+        return True  # a setting, above readings whose column of times is blank
+    if _is_numbered_header(cells) or (
+        cells == ["0"] and row[0].startswith("(") and numerals.is_complex(row[0])
+    ):
+        return True
     for position, kind in usual:
         own, other = cells[position], row[position]
         if kind == "measure":
@@ -199,10 +213,17 @@ def _is_title(cells: list[str], row: list[str], usual: Kinds) -> bool:
     return False
 
 
+def _is_numbered_header(cells: list[str]) -> bool:
+    """As pandas heads an index and columns that have no names."""
+    return len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
+
+
 def _is_damaged_row(cells: list[str], positions: list[int]) -> bool:
     """Whether a line above the first whole row belongs to the table, and so must not pass for a title."""
     held = [cells[position] if position < len(cells) else "" for position in positions]
     if len(cells) > positions[-1] + 1 or all(set(cell) <= set("-") for cell in held):
+        return False
+    if _is_numbered_header(cells) or cells == ["0"]:
         return False
     if len(cells) == 1 < len(positions):
         return _kind(cells[0]) in ("number", "stamp")
@@ -220,8 +241,9 @@ def _headers(above: list[str], separator: str, width: int) -> list[list[str]]:
     for candidates in (plain[-_MOST_HEADER_ROWS:], comments):
         rows = [_names(line, separator, width) for line in candidates]
         named = [row for row in rows if len(row) >= width and {*map(_kind, row)} <= {None, "measure"}]
-        if named:
-            return named
+        if named and not (len(named[-1]) == 1 and _kind(named[-1][0])):
+            # A wider row further up heads an instrument's settings.
+            return [row for row in named if len(row) <= len(named[-1]) or len(named[-1]) > width]
     return []
 
 
@@ -242,10 +264,20 @@ def _is_one_number(layout: Layout, lines: list[str], name: str, mark: str | None
     is_rising = min(steps, default=1) > 0
     if layout.separator == SPACES:
         return has_padding and not is_rising
-    if mark == "," or any("." in cell for cells in layout.rows for cell in cells[:1]):
+    if mark == ",":
         return True
     above = [cells for line in lines[: layout.start] if (cells := split(line, ","))]
     names = len(above[-1]) if above else len(layout.headers[-1]) if layout.headers else 0
+    if any("." in cells[0] for cells in layout.rows):
+        # 1.234,5 and a counter's 10.000,000,126 MHz are one number. A time and a count, 0.001,512, are two.
+        if names >= layout.width or (is_rising and not has_padding and names != 1):
+            return False
+        has_unit = numerals.split_unit(layout.rows[0][layout.width - 1], any_unit=True)[1]
+        if names == 1 or has_padding or has_unit or layout.width > 2:
+            return True
+        if mark == ".":
+            return False
+        raise _ambiguous(layout, lines, name)
     if layout.width > 2 or any("." in cell for cells in layout.rows for cell in cells):
         # Thousands commas, as in 10,000,000.5.
         return names < layout.width and not is_rising and (has_padding or names == 1)
@@ -256,12 +288,22 @@ def _is_one_number(layout: Layout, lines: list[str], name: str, mark: str | None
     if is_rising and (names > 1 or (len(steps) == 1 and len(firsts) > 4)):
         return False
     if not is_rising and not names:
+        seconds = [numerals.Style(".").parse(cells[1]) or 0.0 for cells in layout.rows]
+        # Two channels of one converter have one level and spread. A whole part and its fraction do not.
+        spreads = sorted(map(statistics.pstdev, (firsts, seconds)))
+        is_level = abs(statistics.mean(firsts) - statistics.mean(seconds)) < spreads[0] / 2
+        if len(firsts) >= _FEWEST_TO_COMPARE and is_level and spreads[1] < 1.25 * spreads[0]:
+            return False
         warnings.add(
             f"The commas in {name} are read as decimal commas. If they separate two columns, "
             "give --format log:decimal-point."
         )
         return True
-    raise SignalError(
+    raise _ambiguous(layout, lines, name)
+
+
+def _ambiguous(layout: Layout, lines: list[str], name: str) -> SignalError:
+    return SignalError(
         f"Line {layout.start + 1} of {name}, {lines[layout.start].strip()!r}, may be two columns or one "
         "number with a decimal comma. Give --format log:decimal-point or --format log:decimal-comma."
     )

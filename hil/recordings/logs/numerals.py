@@ -16,7 +16,7 @@ _COMPLEX = re.compile(rf"\(?(?:([+-]?{_REAL})(?=[+-]))?\+?(-?{_REAL})\*?[ijI]\)?
 _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) *([+-]) *(?={_REAL}\*?[ijI]\b)")
 _PAIR = re.compile(rf"\(([+-]?{_REAL}), ?([+-]?{_REAL})\)")
 _PREFIXED = re.compile(r"([+-]?)0(?:[xX]([0-9a-fA-F]{1,16})|b([01]{1,64}))")
-_BARE_HEX = re.compile(r"[0-9a-fA-F]{1,16}")
+_BARE_HEX = re.compile(r"[0-9a-fA-F]{1,16}h?;?")
 _FLOAT_DIGITS = 15  # that float64 always holds
 
 
@@ -83,7 +83,7 @@ class Style:
 
     def _whole(self, cell: str) -> str | None:
         try:
-            number = int(cell.removesuffix("h") if len(cell) <= 80 else "", self.radix)
+            number = int(cell.rstrip("h;") if len(cell) <= 80 else "", self.radix)
         except ValueError:
             return None
         if self.signed_bits and number >= 1 << (self.signed_bits - 1):

@@ -94,7 +94,11 @@ class Table:
         """Whether a column makes sense only as hexadecimal."""
         cells = self.cells(position)
         is_clear = all(map(numerals.marks_of, cells)) or all(map(numerals.radix_shown, cells))
-        return not is_clear and all(map(numerals.could_be_hex, cells))
+        return (
+            not is_clear
+            and self.layout.kinds[position] == "number"
+            and all(map(numerals.could_be_hex, cells))
+        )
 
     def unit_column(self, position: int) -> int | None:
         """The next column, if it holds this one's unit with changing prefixes, as a multimeter's does."""
@@ -139,6 +143,17 @@ class Table:
             raise SignalError(
                 f"Column {self.title(position)} of {self.name} has cells such as {example!r}, and nothing "
                 "states their radix. Give --format log:hex, or log:hex,signed16 for two's complement."
+            )
+        is_padded = len({len(cell) for cell in cells}) == 1 and any(cell.startswith("0") for cell in cells)
+        if (
+            stated is None
+            and is_reading
+            and is_padded
+            and all(re.fullmatch("[01]{6,}", cell) for cell in cells)
+        ):
+            raise SignalError(
+                f"Column {self.title(position)} of {self.name} has cells such as {cells[0]!r}, and nothing "
+                "states their radix. Give --format log:binary or --format log:decimal."
             )
         return stated or max(filter(None, map(numerals.radix_shown, cells)), default=10)
 

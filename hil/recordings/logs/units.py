@@ -3,6 +3,7 @@
 import re
 
 _PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "\u03bc": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9}
+_PREFIXES |= {"K": 3, "T": 12}
 _BASES = r"Hz|s|V(?:[AD]C|pp|rms)?|A(?:[AD]C)?|W|F|H|T|N|g|m|Pa|bar|rad|\u03a9|[Oo]hms?|OHM|S/s|Sa/s|sps"
 _PREFIXED = re.compile(rf"([{''.join(_PREFIXES)}]?)({_BASES})")
 _RATIOS = {"%": -2, "ppm": -6, "ppb": -9, "ppt": -12}

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from hil.jobs.input_use import input_use
 from hil.jobs.job import Job
-from hil.jobs.reviewing import Reviewer
 from hil.jobs.trial import Trial
 from hil.verification.accuracy.sample_by_sample import compare_samples
 from hil.verification.accuracy.spread import compare_with_spread
@@ -21,8 +20,6 @@ def judge_accuracy(job: Job, runs: Sequence[BoardRun], exact: bool, trials: int 
     Only if they were `exact` may the model stand in for the board on further signals and seeds.
     """
     twin, length = job.twin, runs[0].trial.length
-    if twin.review is not None:
-        _review(job, runs)
     if twin.longest is not None:
         # Past this the float filter has lost the signal too, and there is nothing to be close to.
         runs = [replace(run, trial=replace(run.trial, length=min(length, twin.longest[0]))) for run in runs]
@@ -68,11 +65,3 @@ def _with_files_units(job: Job, check: Check) -> Check:
     limit = check.limit / job.first_trial.prepared.gain
     text = f"{check.text}; in the file's units the limit is {limit:.2g}"
     return replace(check, text=text, details=check.details | {"limit_in_file_units": limit})
-
-
-def _review(job: Job, runs: Sequence[BoardRun]) -> None:
-    reviewer = Reviewer(job)
-    for run in runs:
-        for first, rows in run.outputs():
-            reviewer.add(run.trial.refer(first, rows)[1])
-    reviewer.finish()
