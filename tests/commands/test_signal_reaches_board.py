@@ -54,6 +54,12 @@ def test_the_gain_suits_q15(peak, gain):
     assert judged(job).checks[0].details["limit_in_file_units"] == pytest.approx(1e-3 / gain)
 
 
+def test_a_column_of_no_kind_is_not_assumed_to_scale():
+    tracker = shaped.copier(shaped.Sample, (Column("output", tolerance=1e-3),), real_input=True)
+    (check,) = judged(hil.Job(tracker, 3.3 * np.sin(0.05 * np.arange(400)))).checks
+    assert check.text.endswith("if it scales with the input, in the file's units the limit is 0.004")
+
+
 def test_a_filter_built_for_unit_power_still_gets_it():
     job = hil.Job(Path(__file__).parents[2] / "examples/pll.py", np.exp(0.01j * np.arange(400)) / 10)
     assert job.first_trial.prepared.gain == pytest.approx(10 * np.sqrt(2))

@@ -57,11 +57,15 @@ def _unjudged(trial: Trial, checks: Sequence[Check]) -> tuple[str, ...]:
 
 def _with_files_units(job: Job, check: Check) -> Check:
     """A limit applies after the gain. Where the user did not choose that, it is also given without."""
-    column = next((column for column in job.twin.columns if column.name == check.column), None)
-    is_scaled = column is not None and column.kind in ("amplitude", "level") and job.twin.loss_is_squared
-    is_ours = job.file is not None and job.gain is None and not job.twin.raw_input
-    if not (is_scaled and is_ours) or job.input_options.get("square"):
+    twin, gain = job.twin, job.first_trial.prepared.gain
+    is_ours = job.file is not None and job.gain is None and not twin.raw_input
+    if not (is_ours and twin.loss_is_squared) or job.input_options.get("square"):
         return check
-    limit = check.limit / job.first_trial.prepared.gain
-    text = f"{check.text}; in the file's units the limit is {limit:.2g}"
+    kinds, limit = {column.name: column.kind for column in twin.columns}, check.limit / gain
+    if kinds.get(check.column) in ("amplitude", "level"):
+        text = f"{check.text}; in the file's units the limit is {limit:.2g}"
+    elif check.column in kinds and set(kinds.values()) == {"plain"} and gain != 1:  # no kind was declared
+        text = f"{check.text}; if it scales with the input, in the file's units the limit is {limit:.2g}"
+    else:
+        return check
     return replace(check, text=text, details=check.details | {"limit_in_file_units": limit})
