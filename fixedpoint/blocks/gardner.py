@@ -104,7 +104,7 @@ def steer(loop: Loop, params: ClockParams, error: Any, lopsided: Any) -> Any:
         loop.rate = clamp(loop.rate + Rate(_RATE_SHARE * Rate(loop.gain * move)), -reach, reach)
         loop.gain = Gain(loop.gain + _NARROWING * (params.final_gain - loop.gain))
     else:
-        loop.rate = Rate(loop.rate - _RATE_LEAK * loop.rate)
+        loop.rate = Rate(loop.rate - Rate(_RATE_LEAK * loop.rate))
     return move
 
 

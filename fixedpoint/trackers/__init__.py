@@ -9,4 +9,5 @@ CATALOGUE = (
     "carrier",
     "timing",
     "gps",
+    "receiver",
 )

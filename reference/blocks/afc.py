@@ -2,10 +2,11 @@
 
 After each `points` output samples it looks for a line in their spectrum, or in that of their squares. It
 jumps to a new line, and steers by one that it already has, so that a steady drift leaves no error.
+Until it is sure of a line it looks twice as often, since a burst's preamble may be short.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.fft import fft
@@ -16,9 +17,15 @@ from reference.parameters import ParameterError, parameter
 from reference.twin import OUTPUT, Band, Column, Columns, Scenario
 
 NEAR_BINS = 3  # a line this near is the one that is being followed
+WRONG_BINS = 1.5  # a jump that turns out further off than this is made again
 PATIENCE = 3  # spectra without a line, after which the carrier is lost
 TRUSTED = 3  # spectra with the same line, after which it is taken for a carrier
 EARLY_GAIN = 0.6  # until then
+DRIFT_AVERAGE = 16  # spectra over which its drift is averaged
+COASTING = 512  # spectra for which a lost carrier is taken to go on drifting
+# It waits at home. If the carrier has drifted out of reach from there, it listens at home only once in so
+# many spectra, and else where the carrier should be.
+HOME_TURN = 4
 
 
 class AfcParameters(ChannelParameters):
@@ -70,85 +77,103 @@ def slope_gain(gain: float) -> float:
     return gain**2 / (2 - gain)
 
 
+class _Line(NamedTuple):
+    place: float  # in bins
+    power: float
+
+
+def _strongest(spectrum: np.ndarray, bins: np.ndarray) -> _Line:
+    """The strongest two neighbours among `bins`.
+
+    The place between bins is after Jacobsen and Kootsookos, "Fast, Accurate Frequency Estimators".
+    """
+    if len(bins) < 2:
+        return _Line(0.0, 0.0)
+    powers = np.abs(spectrum[bins]) ** 2
+    lower = np.argmax(powers[:-1] + powers[1:])
+    peak = bins[lower] + (powers[lower + 1] > powers[lower])
+    below, at, above = spectrum[np.arange(peak - 1, peak + 2)]
+    curve = 2 * at - below - above
+    between = np.clip(((below - above) / curve).real, -0.5, 0.5) if curve else 0
+    return _Line(float(peak + between), float(powers[lower] + powers[lower + 1]))
+
+
 class _Afc:
     def __init__(self, parameters: AfcParameters, seed: int) -> None:
-        self._parameters = parameters
+        self._parameters, self._width = parameters, bin_width(parameters)
         self._decimate = decimator(channel_filter(parameters), parameters.decimate)
         self._frequency = self._held = parameters.frequency
         self._phase = self._slope = 0.0  # the slope is for an output sample
-        self._seen = self._hits = self._misses = 0
-        self._frame: list[np.ndarray] = []
+        self._drift = 0.0  # of the held frequency, for a spectrum
+        self._seen = self._hits = self._misses = self._waited = 0
+        self._frame = np.zeros(parameters.points, complex)  # the latest output samples
 
     def __call__(self, samples: np.ndarray) -> Columns:
-        factor = self._parameters.decimate
-        length, first = self._parameters.points * factor, 0
+        factor, points = self._parameters.decimate, self._parameters.points
+        half, first = points * factor // 2, 0
         parts: list[tuple[np.ndarray, ...]] = []
         while first < len(samples) or not parts:
-            count = min(length - self._seen, len(samples) - first)
+            count = min(half - self._seen % half, len(samples) - first)
             frequencies = self._frequency + self._slope * ((self._seen + np.arange(count)) // factor)
             phases = self._phase + np.cumsum(frequencies)
             output, ends = self._decimate(samples[first : first + count] * np.exp(-2j * np.pi * phases))
             found = np.full(len(ends), float(self._hits > 0))
             parts.append((first + ends, output, (frequencies[ends] + 0.5) % 1 - 0.5, found))
-            self._frame.append(output)
+            self._frame = np.concatenate([self._frame, output])[-points:]
             self._phase = (self._phase + frequencies.sum()) % 1
             first, self._seen = first + count, self._seen + count
-            if self._seen == length:
-                self._frequency += self._slope * self._parameters.points
-                self._steer(np.concatenate(self._frame))
-                self._seen, self._frame = 0, []
+            if self._seen == 2 * half:
+                self._frequency, self._seen = self._frequency + self._slope * points, 0
+                self._steer()
+            elif count and self._seen == half and self._hits <= 1:
+                least, _, far = self._lines()
+                if far.power > least and (self._hits == 0 or abs(far.place) > WRONG_BINS):
+                    self._jump(far.place)
         ends, output, frequency, found = map(np.concatenate, zip(*parts, strict=True))
         return sparse_rows(len(samples), ends, output=output, tuning=frequency, found=found)
 
-    def _steer(self, frame: np.ndarray) -> None:
-        parameters, width = self._parameters, bin_width(self._parameters)
-        spectrum = fft(frame**2 if parameters.square else frame)
-        powers = np.abs(spectrum) ** 2
-        least = (
-            parameters.threshold * powers[np.arange(-parameters.mean_bins, parameters.mean_bins + 1)].mean()
-        )
+    def _lines(self) -> tuple[float, _Line, _Line]:
+        """The least power of a line, the strongest near one, and the strongest of all."""
+        parameters = self._parameters
+        spectrum = fft(self._frame**2 if parameters.square else self._frame)
+        mean = np.mean(np.abs(spectrum[np.arange(-parameters.mean_bins, parameters.mean_bins + 1)]) ** 2)
         bins = np.arange(-parameters.span_bins, parameters.span_bins + 1)
         if not parameters.iq:
-            places = self._frequency + width * bins
+            places = self._frequency + self._width * bins
             bins = bins[(places >= parameters.limits[0]) & (places <= parameters.limits[1])]
-        near, near_power = _strongest(powers, bins[np.abs(bins) <= NEAR_BINS])
-        far, far_power = _strongest(powers, bins)
-        if self._hits and near_power > least / 2 and near_power > far_power / 2:
+        near = bins[np.abs(bins) <= NEAR_BINS]
+        return parameters.threshold * float(mean), _strongest(spectrum, near), _strongest(spectrum, bins)
+
+    def _jump(self, place: float) -> None:
+        self._frequency += self._width * place
+        self._hits, self._misses, self._slope, self._seen = 1, 0, 0.0, 0
+        self._frame[:] = 0
+
+    def _steer(self) -> None:
+        parameters, (least, near, far) = self._parameters, self._lines()
+        self._waited += 1
+        self._drift *= self._waited < COASTING
+        self._held += self._drift
+        if not parameters.iq:
+            self._held = float(np.clip(self._held, *parameters.limits))
+        if self._hits and near.power > max(least, far.power) / 2:
             gain = parameters.gain if self._hits == TRUSTED else max(parameters.gain, EARLY_GAIN)
-            error = width * _refined(spectrum, near)
-            self._slope += slope_gain(gain) * error / parameters.points
-            self._frequency += (gain + slope_gain(gain) / 2) * error
+            self._slope += slope_gain(gain) * self._width * near.place / parameters.points
+            self._frequency += (gain + slope_gain(gain) / 2) * self._width * near.place
             self._hits, self._misses = min(self._hits + 1, TRUSTED), 0
-            self._held = self._frequency if self._hits == TRUSTED else self._held
-        elif far_power > least:
-            self._frequency += width * _refined(spectrum, far)
-            self._hits, self._misses, self._slope = 1, 0, 0.0
+            if self._hits == TRUSTED:
+                self._held, self._waited = self._frequency, 0
+                self._drift += (self._slope * parameters.points - self._drift) / DRIFT_AVERAGE
+        elif far.power > least:
+            self._jump(far.place)
         elif self._hits == TRUSTED and self._misses < PATIENCE:
             self._misses += 1
         else:
-            # It waits at home, and every other time where the carrier was last, if that is far from there.
-            is_far = (
-                2 * abs((self._held - parameters.frequency + 0.5) % 1 - 0.5) > width * parameters.span_bins
-            )
-            is_turn = self._hits > 0 or self._frequency != self._held
+            away = abs((self._held - parameters.frequency + 0.5) % 1 - 0.5)
+            is_far = 3 * away > 2 * self._width * parameters.span_bins
+            is_turn = self._waited % HOME_TURN != HOME_TURN - 1
             self._frequency = self._held if is_far and is_turn else parameters.frequency
             self._hits, self._slope = 0, 0.0
-
-
-def _strongest(powers: np.ndarray, bins: np.ndarray) -> tuple[int, float]:
-    """The greater bin of the strongest two neighbours, and their power."""
-    if len(bins) < 2:
-        return 0, 0.0
-    pairs = powers[bins[:-1]] + powers[bins[1:]]
-    lower = bins[np.argmax(pairs)]
-    return int(lower + (powers[lower + 1] > powers[lower])), float(pairs.max())
-
-
-def _refined(spectrum: np.ndarray, peak: int) -> float:
-    """The line's place between bins, after Jacobsen and Kootsookos, "Fast, Accurate Frequency Estimators"."""
-    below, at, above = spectrum[np.arange(peak - 1, peak + 2)]
-    curve = 2 * at - below - above
-    return peak + float(np.clip(((below - above) / curve).real, -0.5, 0.5) if curve else 0)
 
 
 def _scenario(parameters: AfcParameters, samples: int, seed: int) -> Scenario:

@@ -20,6 +20,7 @@ METHODS = {
     "carrier": "ekf rbpf",
     "timing": "robust closed open",
     "gps": "ekf gsf mvt",
+    "receiver": "bpsk fsk carrier",
 }
 NAMES = [f"{tracker}:{method}" for tracker, methods in METHODS.items() for method in methods.split()]
 
@@ -29,7 +30,7 @@ def test_these_are_all_the_methods():
     assert sorted(
         method["name"] for tracker in hil.list_trackers() for method in tracker["methods"]
     ) == sorted(NAMES)
-    assert len(NAMES) == 30
+    assert len(NAMES) == 33
 
 
 def extreme_signals(design):
@@ -38,7 +39,7 @@ def extreme_signals(design):
     signs = np.resize([1, -1], count)
     levels = np.array([np.full(count, value) for value in (0, 1, form.high, form.low)])
     signals = np.vstack([levels, np.where(signs > 0, form.high, form.low), 1e9 * signs])
-    return signals if design.twin.real_input else signals * (1 + 1j)
+    return signals if len(design.input.leaves) == 1 else signals * (1 + 1j)
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -1,0 +1,202 @@
+"""The few lines between the blocks of a receiver. Their twins are in `reference.trackers.receiver.stages`."""
+
+from dataclasses import replace
+from typing import Any
+
+from fixedpoint import Angle, Chain, Complex, Fixed, Flag, Record, Tracker, clamp, kernel, ldexp
+from fixedpoint.blocks import tuner
+from fixedpoint.blocks.common import Sample
+from fixedpoint.blocks.gardner import ClockParams, clock_coefficients, clock_kernels
+from fixedpoint.trackers.timing.clock import Delay
+from reference import Twin
+from reference.trackers.receiver import stages
+from reference.trackers.timing.model import LATENCY, SAMPLES_PER_SYMBOL
+
+Unit = Fixed(16, 12, rounding="floor")
+Beat = Fixed(2, signed=False, overflow="wrap", unit="samples")
+Lateness = Fixed(15, 15, rounding="floor", overflow="wrap", unit="symbols")
+DetectorAge = Fixed(32, 14, low=0, high=16, unit="samples of the detector")
+InputAge = Fixed(32, 6, low=0, unit="input samples")
+Scale = Fixed(32, 31, low=0)
+Share = Fixed(31, 31, signed=False, high=0.5)
+Wide = Fixed(32, 15)
+
+
+class Nothing(Record):
+    pass
+
+
+class Heard(Record):
+    output: Complex[Sample]
+    locked: Flag
+    found: Flag
+
+
+class Gated(Record):
+    output: Complex[Sample]
+    present: Flag  # 1 while it has its signal
+
+
+@kernel
+def join_locks(state: Nothing, heard: Heard) -> Gated:
+    return Gated(heard.output, heard.locked and heard.found)
+
+
+class Bit(Record):
+    bit: Flag
+
+
+@kernel
+def slice_sign(state: Nothing, symbol: Sample) -> Bit:
+    return Bit(symbol > 0)
+
+
+class LastSymbol(Record):
+    symbol: Complex[Sample]
+
+
+def _comparing(sizes: Any) -> Any:
+    @kernel
+    def compare_phases(last: LastSymbol, symbol: Complex[Sample]) -> Bit:
+        """1 when the symbol has the phase of the one before it."""
+        agreement = (
+            symbol.real * last.symbol.real if sizes.coherent else (symbol * last.symbol.conjugate()).real
+        )
+        last.symbol = symbol
+        return Bit(agreement > 0)
+
+    return compare_phases
+
+
+@kernel
+def amplify(state: Nothing, sample: Complex[Sample]) -> Complex[Unit]:
+    """The papers' filters take a signal of about unit power."""
+    return Complex[Unit](ldexp(sample, stages.AMPLIFIER_OCTAVES))
+
+
+class Watched(Record):
+    output: Complex[Sample]
+    locked: Flag
+    symbol: Complex[Sample]
+    beat: Beat
+
+
+def _watching(sizes: Any) -> Any:
+    Clock, start, is_due, take_symbol = clock_kernels(sizes, True)
+
+    class State(Record):
+        clock: Clock
+        beat: Beat
+
+    @kernel
+    def init(state: State, params: ClockParams) -> None:
+        start(state.clock)
+
+    @kernel
+    def watch_eye(state: State, params: ClockParams, sample: Complex[Sample]) -> Watched:
+        """Particles find some path through any noise, so a second clock tells whether there is a signal."""
+        if is_due(state.clock, sample):
+            take_symbol(state.clock, params)
+        beat = state.beat
+        state.beat = Beat(beat + 1)
+        return Watched(sample, state.clock.loop.locked, state.clock.last, beat)
+
+    return init, watch_eye
+
+
+class Timed(Record):
+    delay: Delay
+    beat: Beat
+
+
+class Aged(Record):
+    age: DetectorAge
+
+
+@kernel
+def date_symbol(state: Nothing, timed: Timed) -> Aged:
+    return Aged(DetectorAge(LATENCY + SAMPLES_PER_SYMBOL * Lateness(ldexp(timed.beat, -2) + timed.delay)))
+
+
+class Tones(Record):
+    high: Angle
+    low: Angle
+
+
+class ToneParams(Record):
+    share: Share
+
+
+class Centred(Record):
+    output: Sample
+    frequency: Angle  # midway between the tones
+
+
+@kernel
+def split_tones(tones: Tones, params: ToneParams, frequency: Angle) -> Centred:
+    """Each frequency draws the nearer tone. It draws the other a little, so that none is left stranded."""
+    middle, slow = Angle(ldexp(tones.high + tones.low, -1)), Share(ldexp(params.share, -stages.STRAY_OCTAVES))
+    is_high = frequency > middle
+    tones.high = Angle(tones.high + (params.share if is_high else slow) * (frequency - tones.high))
+    tones.low = Angle(tones.low + (slow if is_high else params.share) * (frequency - tones.low))
+    return Centred(clamp(Wide(frequency - middle), Sample.min, Sample.max), middle)
+
+
+class Scales(Record):
+    centre: Angle  # what the tuners took off, in turns an input sample
+    tuning: Scale  # the rate at which each of these is counted, over the input's
+    frequency: Scale
+    age: InputAge  # input samples for each of the detector's
+    delay: InputAge  # of the filters
+
+
+class Report(Record):
+    frequency: Angle  # turns an input sample
+    age: InputAge  # since the moment that the row describes
+
+
+def _reporting(sizes: Any) -> Any:
+    names = sizes.takes.split()
+    formats = {"tuning": Angle, "frequency": Angle, "age": DetectorAge}
+    Parts = type("Parts", (Record,), {"__annotations__": {name: formats[name] for name in names}})
+    has_tuning, has_frequency, has_age = (name in names for name in formats)
+
+    @kernel
+    def report(state: Nothing, scales: Scales, parts: Parts) -> Report:
+        """Frequency and time in the input's terms."""
+        frequency, age = scales.centre, scales.delay
+        if has_tuning:
+            frequency += Angle(scales.tuning * parts.tuning)
+        if has_frequency:
+            frequency += Angle(scales.frequency * parts.frequency)
+        if has_age:
+            age += InputAge(scales.age * parts.age)
+        return Report(Angle(frequency), InputAge(age))
+
+    return report
+
+
+def _scales(parameters: stages.ReportParameters) -> dict[str, float]:
+    return {name: min(getattr(parameters, name), float(Scale.max)) for name in ("tuning", "frequency")}
+
+
+gate = Tracker(stages.GATE, join_locks)
+slicer = Tracker(stages.SLICER, slice_sign)
+decoder = Tracker(stages.DECODER, _comparing)
+amplifier = Tracker(stages.AMPLIFIER, amplify)
+watcher = Tracker(stages.WATCHER, _watching, clock_coefficients)
+dater = Tracker(stages.DATER, date_symbol)
+splitter = Tracker(stages.SPLITTER, split_tones)
+reporter = Tracker(stages.REPORTER, _reporting, _scales)
+
+
+def tuners(settings: list[dict[str, Any]], iq: bool) -> list[Tracker]:
+    """Tuners in a row, of which the first takes the converter's samples."""
+    return [tuner(iq=iq or place > 0, **each) for place, each in enumerate(settings)]
+
+
+def receiver(twin: Twin, plan: Any, columns: Any) -> Chain:
+    """A chain that gives no bursts, and so need not be planned before a file has set its sample rate."""
+    made = Chain(twin, plan, columns)
+    made.twin = replace(made.twin, bursts=None)
+    return made

@@ -1,0 +1,115 @@
+"""Two-tone FSK from a converter's samples: the parameters, the stages' design, and the scenario."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from reference.parameters import ParameterError, parameter
+from reference.trackers.receiver.common import (
+    AGE,
+    FREQUENCY,
+    LOCKED,
+    ReceiverParameters,
+    decimation_and_delay,
+    disagreement,
+    first_tuners,
+    receiver_twin,
+    samples_per_symbol,
+    symbol_error_rate,
+)
+from reference.trackers.receiver.signals import Burst, fsk_waveform
+from reference.twin import Column, Scenario
+
+_LEAST_SAMPLES = 2.5
+_LEAN_RATE = (
+    300e3  # the detector gets fewer samples a symbol, where more would come to over this many a second
+)
+_FAST_RATE = 1e6  # from here on the channel filter is short
+
+
+class FskParameters(ReceiverParameters):
+    baud: float = parameter(1200.0, "symbols a second", low=1e-3, high=1e9)
+    deviation_hz: float = parameter(0.0, "from the centre to a tone; 0 takes half the baud", low=0)
+    detector: str = parameter(
+        "matched",
+        "a matched filter for each tone; or the bank of `hop`, for which deviation_hz need only be enough",
+        choices=("matched", "bank"),
+    )
+    bins: int = parameter(24, "of the bank", low=8, high=256)
+    snr_db: float = parameter(13.0, "the scenario's Eb/N0", low=-10, high=80)
+
+    @property
+    def deviation(self) -> float:
+        """Over the baud."""
+        deviation = self.deviation_hz / self.baud or 0.5
+        if not 0.2 <= deviation <= 50:
+            raise ParameterError(
+                f"deviation_hz must be from 0.2 to 50 times baud, and is {deviation:.3g} times. Check both."
+            )
+        return deviation
+
+
+@dataclass(frozen=True)
+class Layout:
+    tuners: list[dict[str, Any]]
+    samples_per_symbol: float  # after them
+    decimation: int
+    delay: float  # up to the clock, in input samples
+    smoothing: int  # samples of the bank's frequency that are averaged
+
+
+def layout(parameters: FskParameters) -> Layout:
+    deviation, is_bank = parameters.deviation, parameters.detector == "bank"
+    count = samples_per_symbol(parameters, max(_LEAST_SAMPLES, deviation / 0.4))
+    edge = 1.25 * deviation + 0.6  # of the signal, in bauds from the centre, with the centre off
+    least = max(2.4 * edge, 6 if is_bank else min(10, max(_LEAN_RATE / parameters.baud, 3)))
+    tuners = first_tuners(parameters.centre, count / least / 8) if count > 32 * least else []
+    count /= decimation_and_delay(tuners)[0]
+    factor = max(int(count / least + 1e-9), 1)
+    working = count / factor
+    # The bank hears all that passes, so its filter is as narrow as can be. The matched filters do the rest.
+    cutoff = min((edge + 0.2 if is_bank else 1.5 * edge + 0.5) / working, 0.5)
+    reach = 2 if parameters.sample_rate >= _FAST_RATE and not tuners else 12 if is_bank else 8
+    channel = {"decimate": factor, "reach": reach, "cutoff": cutoff, "transition": min(3 / reach, 1)}
+    tuners.append(channel | {"frequency": 0 if tuners else parameters.centre})
+    decimation, delay = decimation_and_delay(tuners)
+    smoothing = math.ceil(0.6 * working)
+    # The bank takes about a sample to notice a hop.
+    delay += decimation * ((smoothing - 1) / 2 + 1 if is_bank else (round(working) - 1) / 2)
+    return Layout(tuners, working, decimation, delay, smoothing)
+
+
+def _latency(parameters: FskParameters) -> float:
+    found = layout(parameters)
+    return found.delay + 1.5 * found.decimation
+
+
+def _scenario(parameters: FskParameters, samples: int, seed: int) -> Scenario:
+    """A burst whose centre is up to a fifth of the deviation off, and whose clock is off too."""
+    burst = Burst(parameters, samples, seed)
+    baseband = fsk_waveform(burst.symbols, burst.time, 2 * parameters.deviation)
+    offset = burst.random.uniform(-0.2, 0.2) * parameters.deviation
+    return burst.scenario(baseband, offset, burst.symbols > 0, _latency(parameters))
+
+
+TWIN = receiver_twin(
+    "fsk",
+    "Check baud ({baud:g}), centre_hz ({centre_hz:g}) and deviation_hz, which is from the centre to a tone.",
+    defaults=FskParameters(),
+    columns=(
+        Column("bit", doc="1 for the upper tone", tolerance=0.005, weight="locked"),
+        LOCKED,
+        replace(FREQUENCY, doc="midway between the tones"),
+        Column("symbol", doc="the soft decision, above 0 for the upper tone", weight="locked"),
+        AGE,
+    ),
+    scenario=_scenario,
+    summary="two-tone FSK, from raw samples to bits",
+    samples=48_000,
+    # It draws no numbers, but its loops run free on noise, so two runs are compared as if it did.
+    random=True,
+    loss=lambda rows, scenario, parameters: symbol_error_rate(rows, scenario, _latency(parameters)),
+    distance=disagreement,
+    loss_is_squared=False,
+    margin=0.1,
+)
