@@ -1,8 +1,10 @@
 """IR expressions as C. Intervals choose each operation's type, so that nothing overflows."""
 
+from functools import cached_property
 from typing import Any
 
 from codegen.declarations import Types, stored_word
+from codegen.packing import Held, Joined, Lanes, Narrowed, Packed, Packing, Stored
 from codegen.pairs import Pairs
 from codegen.text import Namer
 from codegen.words import (
@@ -47,6 +49,22 @@ def _count(places: int) -> Code:
     return literal(places, I32)
 
 
+def _clamped_sum(node: Binary) -> Binary | None:
+    """The sum of two 32-bit values, if `node` keeps it within 32 bits."""
+    inner, (least, greatest) = node.left, I32.range
+    if not (node.op == "min" and build.is_value(node.right, greatest) and isinstance(inner, Binary)):
+        return None
+    total = inner.left
+    if (
+        inner.op == "max"
+        and build.is_value(inner.right, least)
+        and isinstance(total, Binary)
+        and total.op == "+"
+    ):
+        return total if _fits(I32, total.left, total.right) else None
+    return None
+
+
 class Expressions:
     """The expressions of one function."""
 
@@ -55,6 +73,47 @@ class Expressions:
         self.names = Namer(outer.taken | {COUNTER})
         self.ranges = walk.variable_ranges(function)
         self._pairs = Pairs(function)
+
+    @cached_property
+    def packing(self) -> Packing:
+        return Packing(self.function)
+
+    def pair_variable(self, real: Var) -> str:
+        return self.names((real, "pair"), real.name.rpartition(".")[0] or "pair")
+
+    def pair(self, value: Packed) -> str:
+        """Code of type `bt_pair`."""
+        match value:
+            case Stored(place):
+                return f"bt_pair_at(&{self.place(place)}, {self.memory_of(place)})"
+            case Held(real):
+                return self.pair_variable(real)
+            case Lanes(name, operands):
+                given = [*map(self.pair, operands), *[COUNTER] * name.startswith("limited")]
+                return f"bt_pair_{name}({', '.join(given)})"
+            case Narrowed(real, imag, places):
+                return call(
+                    "bt_pair_from", U32, self.low_bits(real, U32), self.low_bits(imag, U32), str(places)
+                ).text
+            case Joined(real, imag):
+                return f"bt_pair_of({self.as_word(real, I32)}, {self.as_word(imag, I32)})"
+
+    @staticmethod
+    def memory_of(place: Place) -> str:
+        return "BT_IN_RAM" if place.root.constant is None else "BT_IN_ROM"
+
+    def _pair_product(self, node: Expr) -> Code | None:
+        """The low 32 bits of a sum that holds one part of a product of two pairs."""
+        if not (isinstance(node, Binary) and node.op in ("+", "-")) or not (
+            found := self.packing.product(node)
+        ):
+            return None
+        (name, first, second), others = found
+        rest = literal(0, U32)
+        for place, (sign, term) in enumerate(others):
+            bits = self.low_bits(term, U32)
+            rest = bits if place == 0 and sign > 0 else infix("+" if sign > 0 else "-", rest, bits, U32)
+        return call(f"bt_pair_{name}", U32, self.pair(first), self.pair(second), rest)
 
     def variable(self, var: Var) -> str:
         return self.names(var, var.name)
@@ -122,6 +181,8 @@ class Expressions:
 
     def value(self, node: Expr) -> Code:
         """Code whose value is exactly that of `node`."""
+        if word_of(node).bits == 32 and (product := self._pair_product(node)) is not None:
+            return product.to(word_of(node))
         if (found := self._pairs.product(node)) is not None:
             (name, parts), word = found, word_of(node)
             wide = word != I32
@@ -151,6 +212,8 @@ class Expressions:
             return self.low_bits(node.operand, word)
         if isinstance(node, Const):
             return literal(node.lo, word)
+        if word.bits == 32 and (product := self._pair_product(node)) is not None:
+            return product
         if is_modular(node) and not (
             word_of(node).bits <= word.bits and self._is_direct(node, word_of(node))
         ):
@@ -202,6 +265,8 @@ class Expressions:
         return literal(node.lo, word_of(node))
 
     def _read(self, node: nodes.Read) -> Code:
+        if (real := self.packing.owner.get(node.var)) is not None:
+            return call("bt_real" if node.var == real else "bt_imag", I32, self.pair_variable(real))
         return Code(self.variable(node.var), word_for(*self.ranges[node.var]))
 
     def loaded(self, place: Place) -> str:
@@ -229,19 +294,27 @@ class Expressions:
         form = next(leaves(items.shape))[1]
         word = Word(8 * form.size, True)
         first = f"&{self.place(items)}[0].{part}" if part else self.place(items)
-        return word.tag, first if form.signed else f"(const {word.name} *){first}", "2" if part else "1"
+        return (
+            word.tag,
+            first if form.signed or self.types.is_float(form.frac) else f"(const {word.name} *){first}",
+            "2" if part else "1",
+        )
 
     def _dot(self, node: nodes.Dot) -> Code:
         (left_tag, *left), (right_tag, *right) = (
             self.run_of(*side) for side in ((node.left, node.left_part), (node.right, node.right_part))
         )
         head = self.place(node.left.part("head")) if isinstance(node.left.shape, Struct) else "0"
-        memory = "BT_IN_RAM" if node.right.root.constant is None else "BT_IN_ROM"
+        memory = self.memory_of(node.right)
         length = str(items_of(node.left.shape).length)
         total = call(f"bt_dot_{left_tag}_{right_tag}", U64, *left, head, *right, memory, length)
         return total.to(word_of(node))
 
     def _binary(self, node: Binary) -> Code:
+        if (total := _clamped_sum(node)) is not None:
+            return call(
+                "bt_add_clamped", I32, self.value(total.left).to(I32), self.value(total.right).to(I32)
+            )
         left, right = self.value(node.left), self.value(node.right)
         if node.op == ">>":
             word = word_of(node.left)
@@ -311,6 +384,8 @@ class Expressions:
                 f"((void){operand.within(UNARY)}, bt_count({COUNTER}), {limit.firmly(limit.word).text})",
                 limit.word,
             )
+        if (narrowed := self._narrowed_product(node)) is not None:
+            return narrowed
         both_ways = word == I32 and source.lo < node.lo and source.hi > node.hi
         if both_ways and form is not None and (node.lo, node.hi) == Word(form.bits, form.signed).range:
             name = "bt_saturate" if form.signed else "bt_saturate_unsigned"
@@ -322,6 +397,22 @@ class Expressions:
         hi = node.hi if source.hi > node.hi else result.range[1]
         name = f"bt_limit_{word.tag}" + f"_to_{result.tag}" * (result != word)
         return call(name, result, operand.to(word), literal(lo, result), literal(hi, result), COUNTER)
+
+    def _narrowed_product(self, node: nodes.Saturate) -> Code | None:
+        """A 64-bit value that is shifted into 32 bits. Its top word tells whether it fits."""
+        rounded = node.operand
+        if not (isinstance(rounded, nodes.Round) and rounded.rounding != "half_even"):
+            return None
+        source, places = rounded.operand, rounded.operand.frac - rounded.frac
+        if rounded.rounding == "half_up":
+            source = build.add(source, build.const(1 << (places - 1), source.frac))
+        if not (word_of(rounded).bits == 64 and places < 32 and _fits(I64, source) and _fits(I32, node)):
+            return None
+        # A limit that cannot be passed is given as the type's own, which the compiler drops.
+        lo = node.lo if rounded.lo < node.lo else I32.range[0]
+        hi = node.hi if rounded.hi > node.hi else I32.range[1]
+        limits = literal(lo, I32), literal(hi, I32)
+        return call("bt_narrow", I32, self.value(source).to(I64), _count(places), *limits, COUNTER)
 
     def _divide(self, node: nodes.Divide) -> Code:
         bottom = Word(word_of(node.denominator).bits, False)

@@ -5,17 +5,22 @@ fall away, as in code written for floats. Tables of functions that libm has beco
 """
 
 import math
+from dataclasses import replace
+from functools import cached_property
 
 from codegen.adapter import adapter_for
 from codegen.declarations import float_literal
 from codegen.expressions import COUNTER, Expressions, word_of
 from codegen.library import Source
+from codegen.packing import Packing
 from codegen.text import Namer, comment
 from codegen.words import ATOM, I32, I64, OTHER, PRODUCT, SUM, UNARY, Code, Word, call
 from fixedpoint import Design
 from fixedpoint.ir import nodes, walk
 from fixedpoint.ir.nodes import Binary, Expr, Function, Unary, Var
 from fixedpoint.language.formats import Format, word_range
+from fixedpoint.language.shapes import Struct, items_of, leaves
+from fixedpoint.language.source import KernelError
 
 # Stands in for `float` where a `Code` wants a type.
 FLOAT = Word(0, True)
@@ -49,6 +54,26 @@ def _scaled(code: Code, exponent: int) -> Code:
 
 
 class FloatExpressions(Expressions):
+    @cached_property
+    def packing(self) -> Packing:
+        return Packing(replace(self.function, body=[]))
+
+    def _pair_product(self, node: Expr) -> None:
+        return None
+
+    def _real_dot(self, node: nodes.Dot) -> Code:
+        if not all(next(leaves(side.shape))[1].frac > 0 for side in (node.left, node.right)):
+            raise KernelError(
+                "The float32 baseline has no dot product of whole numbers.", "Measure fixed point."
+            )
+        (_, *left), (_, *right) = (
+            self.run_of(node.left, node.left_part),
+            self.run_of(node.right, node.right_part),
+        )
+        head = self.place(node.left.part("head")) if isinstance(node.left.shape, Struct) else "0"
+        length = str(items_of(node.left.shape).length)
+        return call("bt_dot_f32", FLOAT, *left, head, *right, self.memory_of(node.right), length)
+
     def variable_type(self, var: Var) -> str:
         return "float" if var.frac > 0 else super().variable_type(var)
 
@@ -107,6 +132,8 @@ class FloatExpressions(Expressions):
     def _computed(self, node: Expr) -> Code:
         if isinstance(node, Binary):
             return self._real_binary(node)
+        if isinstance(node, nodes.Dot):
+            return self._real_dot(node)
         if isinstance(node, nodes.Select):
             test = self.test(node.condition, self.value(node.condition))
             arms = (self.real(arm).within(SUM) for arm in (node.chosen, node.otherwise))

@@ -49,9 +49,10 @@ class Definition:
         self._declared |= {p.var if isinstance(p, nodes.Read) else p for p in self.function.parameters}
         self._roots = [node.root for node in everything if isinstance(node, Place)]
         self._stored = [node.place.root for node in everything if isinstance(node, nodes.Store | nodes.Copy)]
+        self._left_open: Stmt | None = None
         self._order = {thing: k for k, thing in enumerate([*code.ranges, *dict.fromkeys(self._roots)])}
 
-    def text(self) -> str:
+    def text(self, is_inlined: bool = False) -> str:
         function, code = self.function, self.code
         parameters = [self._parameter(parameter) for parameter in function.parameters]
         single = len(function.results) == 1
@@ -60,9 +61,13 @@ class Definition:
         parameters += [f"uint32_t *restrict {COUNTER}"] * function.counts
         returns = code.result_type(function.results[0]) if single else "void"
         name = code.outer(function, function.name, "_fx")
+        linkage = "BT_INLINE" if is_inlined else "static"
         lines = [
             *comment(function.doc),
-            *wrapped(f"static {returns} {name}({', '.join(parameters) or 'void'})", ""),
+            *wrapped(
+                f"{linkage} {returns} {name}({', '.join(parameters) or 'void'})",
+                "",
+            ),
         ]
         lines.append("{")
         for parameter in function.parameters:
@@ -75,6 +80,11 @@ class Definition:
         if single and not _always_returns(function.body):
             lines.append("    return 0; /* not reached */")
         return "\n".join([*lines, "}"])
+
+    def lines(self, block: Block, depth: int, leave_open: bool = False) -> list[str]:
+        """Some of the function's statements. With `leave_open` the caller writes the last `if`'s body."""
+        self._left_open = block[-1] if leave_open else None
+        return self._block(block, depth)
 
     def _result_name(self, index: int) -> str:
         return self.code.names(index, f"out{index + 1}")
@@ -93,22 +103,45 @@ class Definition:
         inside = [[set().union(*map(_mentions, walk.statements(b))) for b in walk.blocks(s)] for s in block]
         direct = [_mentions(statement) for statement in block]
         everywhere = [own.union(*inner) for own, inner in zip(direct, inside, strict=True)]
+        seconds = self.code.packing.seconds
         for position, statement in enumerate(block):
+            if position and seconds.get(block[position - 1]) is statement:
+                continue
+            if (second := seconds.get(statement)) is not None:
+                direct[position] |= direct[position + 1]
             later = set().union(*everywhere[position + 1 :])
             shared = set.intersection(*inside[position]) if len(inside[position]) > 1 else set()
             needed = direct[position] | (everywhere[position] & later) | shared
             fresh = sorted(needed - self._declared, key=self._order.__getitem__)
             self._declared.update(fresh)
             assigned = walk.assigned(statement)
-            declares = len(assigned) == 1 and assigned[0] in fresh and assigned[0] in self._read
+            declares = (
+                len(assigned) == 1
+                and assigned[0] in fresh
+                and (assigned[0] in self._read or second is not None)
+            )
             for thing in fresh:
                 if not (declares and thing == assigned[0]):
                     lines += [indent + line for line in self._declaration(thing, len(assigned) > 1)]
-            lines += self._statement(statement, depth, declares)
+            if second is None:
+                lines += self._statement(statement, depth, declares)
+            else:
+                lines += wrapped(self._both_parts(statement, second, declares), indent)
         return lines
+
+    def _both_parts(self, first: Stmt, second: nodes.Assign | nodes.Store, declares: bool) -> str:
+        code = self.code
+        assert isinstance(first, nodes.Assign | nodes.Store)
+        value = code.pair(code.packing.of(first.value, second.value))
+        if isinstance(first, nodes.Store):
+            return f"bt_pair_put(&{code.place(Place(first.place.root, first.place.path[:-1]))}, {value});"
+        return "bt_pair " * declares + f"{code.pair_variable(first.var)} = {value};"
 
     def _declaration(self, thing: Var | Root, is_output: bool) -> list[str]:
         code = self.code
+        if isinstance(thing, Var) and thing in code.packing.owner:
+            is_real = thing in code.packing.partner
+            return [f"bt_pair {code.pair_variable(thing)} = bt_pair_of(0, 0);"] if is_real else []
         if isinstance(thing, Root):
             name = code.storage(thing)
             only_written = self._roots.count(thing) == self._stored.count(thing)
@@ -146,6 +179,8 @@ class Definition:
             if isinstance(condition, nodes.Select) and test.loose
             else self.code.test(condition, test)
         )
+        if node is self._left_open:
+            return wrapped(f"if ({text}) {{", indent)
         if not then:
             text, then, otherwise = f"!({text})", otherwise, []
         lines = [*wrapped(f"{opening} ({text}) {{", indent), *self._block(then, depth + 1)]
@@ -172,6 +207,8 @@ class Definition:
             return [f"{code.place(node.place)} = {code.as_stored(node.value, form)};"]
         if isinstance(node, nodes.Copy):
             target, source = code.place(node.place), code.place(node.source)
+            if isinstance(node.place.shape, Sequence):
+                return [f"bt_copy({target}, {source}, sizeof {source});"]
             return [
                 f"{target} = {source};"
                 if node.source.root.constant is None

@@ -11,6 +11,7 @@ from fixedpoint.compiler.joining import Path, join, merged, numbers_like
 from fixedpoint.compiler.values import NONE, Built, Method, Value, map_numbers, numbers_in
 from fixedpoint.ir import walk
 from fixedpoint.ir.check import check
+from fixedpoint.ir.copies import build_results_in_place, drop_needless_clearing
 from fixedpoint.ir.nodes import (
     Comment,
     Const,
@@ -187,6 +188,8 @@ class FunctionCompiler(Frame):
 
 def _finish(function: Function) -> None:
     tidy(function)
+    build_results_in_place(function)
+    drop_needless_clearing(function.body)
     for node in walk.nodes(function.body):
         function.counts |= walk.counts(node)
         changed = [node.place] if isinstance(node, Store | Copy) else []

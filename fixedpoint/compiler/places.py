@@ -149,7 +149,7 @@ def store(frame: Frame, place: Place, value: Value) -> None:
                 store(frame, place.part(name), value.fields[name])
             else:
                 clear(frame, place.part(name))
-    elif isinstance(shape, Sequence):
+    elif isinstance(shape, Sequence) and not (value.root.kind == "local" and not value.path):
         place, source = pinned(frame, place, True), pinned(frame, value, True)
         repeat(frame, shape.length, lambda at: store(frame, place.part(at), load(frame, source.part(at))))
     elif leaf_count(shape):

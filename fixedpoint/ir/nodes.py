@@ -216,6 +216,8 @@ class Store(Stmt):
 
 @dataclass(eq=False)
 class Copy(Stmt):
+    """Of a record, or of a whole local array."""
+
     place: Place
     source: Place
 

@@ -82,7 +82,7 @@ def _drop_unused(
     return live
 
 
-def _may_overlap(written: Place, read: Place) -> bool:
+def may_overlap(written: Place, read: Place) -> bool:
     if written.root is not read.root and {written.root.kind, read.root.kind} != {"argument"}:
         return False
     if isinstance(written.shape, Format) and isinstance(read.shape, Format):
@@ -101,7 +101,7 @@ def _disturbs(statement: Stmt, value: Expr) -> bool:
         return True
     places = [node for node in walk.tree(value) if isinstance(node, Place) and not node.root.read_only]
     if isinstance(statement, Store | Copy):
-        return any(_may_overlap(statement.place, place) for place in places)
+        return any(may_overlap(statement.place, place) for place in places)
     return bool(places) and isinstance(statement, Invoke) and statement.function.writes
 
 
@@ -124,7 +124,7 @@ def _is_overwritten(place: Place, rest: Block) -> bool:
         for inner in walk.statements([statement]):
             touched = [node for node in walk.descendants(inner) if isinstance(node, Place)]
             touched = touched[1:] if isinstance(inner, Store) else touched
-            if isinstance(inner, Jump | Return) or any(_may_overlap(place, other) for other in touched):
+            if isinstance(inner, Jump | Return) or any(may_overlap(place, other) for other in touched):
                 return False
         if isinstance(statement, Store) and statement.place == place:
             return True

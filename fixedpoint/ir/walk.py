@@ -1,5 +1,6 @@
 """Generic traversal and rewriting of the IR."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from functools import cache
@@ -9,6 +10,7 @@ from fixedpoint.ir.nodes import (
     Assign,
     Block,
     Call,
+    Copy,
     Count,
     Expr,
     For,
@@ -21,6 +23,7 @@ from fixedpoint.ir.nodes import (
     Root,
     Saturate,
     Stmt,
+    Store,
     Var,
 )
 
@@ -30,6 +33,10 @@ Node = Expr | Place | Stmt
 @cache
 def _field_names(kind: Any) -> tuple[str, ...]:
     return tuple(field.name for field in fields(kind) if field.name not in ("frac", "lo", "hi", "line"))
+
+
+def _held(node: Any) -> dict[str, Any]:
+    return {name: getattr(node, name) for name in _field_names(node.__class__)}
 
 
 def operands(node: Node) -> Iterator[Expr | Place]:
@@ -66,6 +73,58 @@ def rewrite(node: Any, change: Callable[[Expr], Expr]) -> Any:
         return node
     node = replace(node, **changed) if changed else node
     return change(node) if isinstance(node, Expr) else node
+
+
+def copied(block: Block) -> Block:
+    """Statements that can be rewritten without changing `block`."""
+    made = [copy.copy(statement) for statement in block]
+    for statement in made:
+        if isinstance(statement, If):
+            statement.then, statement.otherwise = copied(statement.then), copied(statement.otherwise)
+        elif isinstance(statement, For):
+            statement.body = copied(statement.body)
+    return made
+
+
+def rewrite_all(block: Block, change: Callable[[Expr], Expr]) -> None:
+    for statement in statements(block):
+        rewrite(statement, change)
+
+
+def move_places(block: Block, move: Callable[[Place], Place]) -> None:
+    """Replace each place in `block` by what `move` makes of it."""
+
+    def moved(held: Any) -> Any:
+        if isinstance(held, tuple):
+            return tuple(map(moved, held))
+        if not isinstance(held, Expr | Place):
+            return held
+        made = replace(held, **{name: moved(part) for name, part in _held(held).items()})
+        return move(made) if isinstance(made, Place) else made
+
+    for statement in statements(block):
+        vars(statement).update({name: moved(part) for name, part in _held(statement).items()})
+
+
+def places(block: Block) -> list[Place]:
+    return [node for node in nodes(block) if isinstance(node, Place)]
+
+
+def overlap(first: Place, second: Place) -> bool:
+    """Whether two parts of one piece of storage can share a number."""
+    return first.root is second.root and all(
+        a == b if isinstance(a, str) or isinstance(b, str) else a.lo <= b.hi and b.lo <= a.hi
+        for a, b in zip(first.path, second.path, strict=False)
+    )
+
+
+def is_within(part: Place, whole: Place) -> bool:
+    return part.root is whole.root and part.path[: len(whole.path)] == whole.path
+
+
+def is_fixed(place: Place) -> bool:
+    """Whether it has no variable index."""
+    return all(isinstance(key, str) or key.lo == key.hi for key in place.path)
 
 
 def blocks(statement: Stmt) -> tuple[Block, ...]:
@@ -165,3 +224,22 @@ def variable_ranges(function: Function) -> dict[Var, tuple[int, int]]:
             for var, result in zip(node.results, node.function.results, strict=True):
                 include(var, result.lo, result.hi)
     return ranges
+
+
+def mutable_roots(function: Function) -> set[Root]:
+    """The storage that a function or its callees write."""
+    return {place.root for place in written(function.body)}
+
+
+def written(block: Block) -> list[Place]:
+    found = []
+    for node in nodes(block):
+        if isinstance(node, Store | Copy):
+            found.append(node.place)
+        elif isinstance(node, Invoke) and node.function.writes:
+            inner, pairs = (
+                mutable_roots(node.function),
+                zip(node.arguments, node.function.parameters, strict=True),
+            )
+            found += [given for given, taken in pairs if isinstance(given, Place) and taken in inner]
+    return found

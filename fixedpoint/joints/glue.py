@@ -137,9 +137,9 @@ class _Writer:
 
     def step(self) -> list[str]:
         lines = ["@kernel", "def step(state: State, params: Params, sample: Input) -> Output:"]
-        bursting = most_burst(self._stages) > 1
-        lines += ["    row = Output()", "    count = 0"] * bursting
+        bursting = any(joined.bursts for joined in self._stages)
         indent, idle = "    ", "return Output()"
+        passes_on = False  # the last stage's bursts are the rows, as they are
         for place, joined in enumerate(self._stages):
             label, stage, sample = joined.label, joined.stage, self._sample(joined)
             if stage.frame:
@@ -148,7 +148,18 @@ class _Writer:
             lines.append(
                 f"{indent}{label}_row = {label}_step({self._storage(joined, stage.takes_params)}, {sample})"
             )
+            sources = set(self._columns.values())
+            if not self._items and joined is self._stages[-1] and joined.bursts:
+                passes_on = sources <= {(place, name) for name in joined.bursts}
+            if passes_on:
+                rows = {
+                    name: f"{label}_row" + f".{column}" * stage.gives_record
+                    for name, (_, column) in self._columns.items()
+                }
+                count = f"min({label}_row.{READY}, {joined.burst})" if stage.has_ready else joined.burst
+                return [*lines, _returning({**rows, READY: count})]
             if joined.bursts:
+                lines += ["    row = Output()", "    count = 0"] * (not self._items)
                 item = self._items[place] = f"{label}_item"
                 count = f"min({label}_row.{READY}, {joined.burst})" if stage.has_ready else joined.burst
                 lines.append(f"{indent}for {item} in range({count}):")
@@ -163,7 +174,8 @@ class _Writer:
             ]
             return [*lines, f"{indent}count += 1", f"    row.{READY} = min(count, {most})", "    return row"]
         values |= {READY: "1"} if READY in self._output.shapes else {}
-        return [
-            *lines,
-            f"    return Output({', '.join(f'{name}={value}' for name, value in values.items())})",
-        ]
+        return [*lines, _returning(values)]
+
+
+def _returning(values: Mapping[str, object]) -> str:
+    return f"    return Output({', '.join(f'{name}={value}' for name, value in values.items())})"

@@ -1,0 +1,349 @@
+"""Cuts a step into segments. Segments touch different parts of the state, so their order in time is free."""
+
+from dataclasses import replace
+
+from codegen.buffers import rings
+from codegen.buffers.inlining import bind, inlined, returns_only_at_end, size_of, whole_size
+from codegen.buffers.lanes import Framing, Lane, Loop, Segment
+from codegen.declarations import stored_word
+from fixedpoint.ir import build, walk
+from fixedpoint.ir.nodes import (
+    Assign,
+    Block,
+    Comment,
+    Copy,
+    Expr,
+    For,
+    Function,
+    If,
+    Invoke,
+    Jump,
+    Load,
+    Place,
+    Program,
+    Read,
+    Return,
+    Root,
+    Saturate,
+    Site,
+    Stmt,
+    Store,
+    Var,
+)
+from fixedpoint.joints.frames import COLLECT
+from fixedpoint.language.formats import Format
+from fixedpoint.language.shapes import Sequence, Shape, is_kind, items_of, leaves
+
+READY = "ready"
+# Sizes in IR nodes. Only this much is written a second time, and a larger step gains nothing from a loop.
+_MOST_REPEATED = 400
+SMALL_KERNEL = 900
+# More values than this cost more to store and load than a loop of their own saves.
+_MOST_LANES_BY_CHOICE = 5
+
+
+def segments(program: Program) -> list[Segment] | None:
+    """None if nothing would beat calling the step for each sample."""
+    if is_kind(program.input, "record") and needs_limiting(program.input):
+        return None
+    found = _Cutter(program, _flattened(program)).segments() if _can_flatten(program) else []
+    if len(found) > 1 or (found and (program.samples_a_row > 1 or found[0].ring)):  # type: ignore[union-attr]
+        return found
+    if whole_size(program.step) > SMALL_KERNEL:
+        return None
+    step = program.step
+    given = tuple(Place(each) if isinstance(each, Root) else each for each in step.parameters)
+    return _Cutter(program, [Invoke(step.line, step, given, ())]).segments()
+
+
+def needs_limiting(shape: Shape) -> bool:
+    return any((form.lo, form.hi) != stored_word(form).range for _, form in leaves(shape))
+
+
+def _is_guard(statement: Stmt, program: Program) -> bool:
+    """Whether it ends the step early with a row that is not ready, and does nothing else."""
+    if not (isinstance(statement, If) and statement.then and not statement.otherwise):
+        return False
+    body, result = statement.then, program.step.parameters[-1]
+    readies = [s for s in walk.statements(body) if isinstance(s, Store) and s.place.path == (READY,)]
+    return (
+        isinstance(body[-1], Return)
+        and returns_only_at_end(body)
+        and all(place.root is result for place in walk.written(body))
+        and not any(walk.counts(node) for node in walk.nodes(body))
+        and len(readies) == 1
+        and readies[0] in body
+        and build.is_value(readies[0].value, 0)
+    )
+
+
+def _can_flatten(program: Program) -> bool:
+    body = [each for each in program.step.body if not _is_guard(each, program)]
+    return returns_only_at_end(body) and (size_of(body) <= _MOST_REPEATED or program.samples_a_row > 1)
+
+
+def _stateful_calls(function: Function) -> list[Invoke]:
+    calls = (each for each in function.body if isinstance(each, Invoke))
+    return [call for call in calls if any(place.root.kind == "argument" for place in walk.written([call]))]
+
+
+def _is_worth_opening(function: Function) -> bool:
+    """Whether there is something inside to cut at."""
+    if not returns_only_at_end(function.body) or size_of(function.body) > _MOST_REPEATED:
+        return False
+    calls = _stateful_calls(function)
+    convolves = any(is_kind(dot.left.shape, "ring") for dot in rings.dots_in(function.body))
+    others = walk.written([each for each in function.body if each not in calls])
+    is_cascade = len(calls) > 1 and all(place.root.kind != "argument" for place in others)
+    return convolves or is_cascade or any(_is_worth_opening(call.function) for call in calls)
+
+
+def _flattened(program: Program) -> Block:
+    pending, flat = walk.copied(program.step.body), list[Stmt]()
+    while pending:
+        statement = pending.pop(0)
+        if isinstance(statement, If) and _is_guard(statement, program):
+            flat.append(If(statement.line, statement.condition, [Jump(statement.line, "continue")], []))
+        elif isinstance(statement, Invoke) and _is_worth_opening(statement.function):
+            pending[:0] = inlined(statement)
+        elif not isinstance(statement, Return):
+            flat.append(statement)
+    return flat
+
+
+def skips(statement: Stmt) -> bool:
+    return isinstance(statement, If) and any(isinstance(each, Jump) for each in statement.then)
+
+
+def _format_for(value: Expr) -> Format:
+    signed = value.lo < 0 or value.hi < 1 << 31
+    bits = build.bits_needed(min(value.lo, -1) if signed else 0, value.hi)
+    return Format(bits, value.frac, signed, "floor", "saturate", value.lo, value.hi)
+
+
+def _stores(statement: Stmt, target: Place, values: list[Expr]) -> Block:
+    """Stores a number or a complex value."""
+    parts = [target] if len(values) == 1 else [target.part("real"), target.part("imag")]
+    return [Store(statement.line, part, value) for part, value in zip(parts, values, strict=True)]
+
+
+def _loads(source: Place) -> list[Expr]:
+    found = []
+    for path, form in leaves(source.shape):
+        keys = tuple(key if isinstance(key, str) else build.const(key) for key in path)
+        found.append(Load(form.frac, form.lo, form.hi, Place(source.root, source.path + keys)))
+    return list(found)
+
+
+class _Cutter:
+    def __init__(self, program: Program, body: Block) -> None:
+        self._state, _, *samples, self._result = program.step.parameters
+        lane = Lane("input", program.input)
+        self._done: list[Segment] = []
+        self._loop = Loop([lane])
+        if isinstance(record := samples[0], Root):
+            walk.move_places(
+                body, lambda at: Place(lane.root, lane.at().path + at.path) if at.root is record else at
+            )
+        else:
+            forms = [form for _, form in leaves(program.input)]
+            for sample, form, value in zip(samples, forms, _loads(lane.at()), strict=True):
+                assert isinstance(sample, Read)
+                if needs_limiting(form):
+                    lo, hi = stored_word(form).range
+                    site = Site("cast", "input", "", program.step.line, 0, form.frac, form)
+                    value = Saturate(form.frac, form.lo, form.hi, replace(value, lo=lo, hi=hi), site)
+                body = bind(body, sample.var, value)
+        self._rest = body
+
+    def segments(self) -> list[Segment]:
+        while self._rest:
+            if not (self._cut_for_frames() or self._cut_for_ring() or self._cut_for_stage()):
+                self._loop.body.append(self._rest.pop(0))
+        return [*self._done, self._loop]
+
+    def _changes_state(self, block: Block) -> bool:
+        return any(place.root is self._state for place in walk.written(block))
+
+    def _cut_for_stage(self) -> bool:
+        following = self._rest[0]
+        has_stage = self._loop.ring is not None or self._changes_state(self._loop.body)
+        if not (has_stage and isinstance(following, Invoke) and self._changes_state([following])):
+            return False
+        crossing = self._crossing([], self._rest)
+        if crossing is None or len(crossing) > _MOST_LANES_BY_CHOICE or not crossing:
+            return False
+        self._loop = Loop(self._cut(crossing, [], self._rest, None))
+        return True
+
+    def _cut_for_frames(self) -> bool:
+        call, rest = self._rest[0], self._rest[2:]
+        if not (isinstance(call, Invoke) and call.function.meaning == COLLECT and skips(self._rest[1])):
+            return False
+        collector, *sample = call.arguments
+        assert isinstance(collector, Place)
+        samples = collector.part("samples")
+        assert isinstance(samples.shape, Sequence)
+        if any(walk.overlap(place, collector) for place in walk.written(rest)):
+            return False  # the kernel works in its frame
+        if (crossing := self._crossing([], rest)) is None:
+            return False
+        lane, length = Lane("samples", samples.shape.element), samples.shape.length
+        if isinstance(sample[0], Place) and len(sample) == 1:
+            filling: Block = [Copy(call.line, lane.at(), sample[0])]
+        elif len(sample) == len(list(leaves(lane.item))):
+            filling = _stores(call, lane.at(), [each for each in sample if isinstance(each, Expr)])
+        else:
+            return False  # a constant part was folded into the callee
+        lanes = self._cut(crossing, filling, rest, lane, spacing=length)
+        self._done.append(Framing([Lane(each.name, each.item) for each in lanes], collector, length))
+        lanes[0] = Lane("frame", lane.item, length)
+        frame = lanes[0].root
+        depth = len(samples.path)
+        walk.move_places(
+            self._rest, lambda at: Place(frame, at.path[depth:]) if walk.is_within(at, samples) else at
+        )
+        self._loop = Loop(list(lanes))
+        return True
+
+    def _cut_for_ring(self) -> bool:
+        pushing = rings.pushing_at(self._rest, 0)
+        if pushing is None or pushing.ring.root is not self._state:
+            return False
+        ring, rest = pushing.ring, self._rest[pushing.last + 1 :]
+        last_dot = max(
+            at for at, each in enumerate(rest) if any(dot.left == ring for dot in rings.dots_in([each]))
+        )
+        filling = walk.copied(self._rest[: pushing.last + 1])
+        earlier = walk.places(self._loop.body)
+        if any(map(skips, filling + rest[:last_dot])) or any(walk.overlap(ring, place) for place in earlier):
+            return False
+        lane = Lane("samples", items_of(ring.shape).element, pushing.count)
+        loop = filling[0] if isinstance(filling[0], For) else None
+        block = loop.body if loop else filling
+        positions = rings.position_statements(block, ring)
+        block[:] = [each for each in block if each not in positions]
+        target = lane.at(build.read(loop.counter, 0, pushing.count - 1) if loop else build.ZERO)
+        depth = len(ring.path) + 2
+        walk.move_places(
+            block,
+            lambda at: Place(lane.root, target.path + at.path[depth:]) if walk.is_within(at, ring) else at,
+        )
+        if (crossing := self._crossing(filling, rest)) is None:
+            return False
+        lanes = self._cut(crossing, filling, rest, lane)
+        dots = [dot for dot in rings.dots_in(self._rest) if dot.left == ring]
+        self._loop = Loop(lanes, ring=ring, dots=dots)
+        return True
+
+    def _crossing(self, filling: Block, rest: Block) -> list[Read | Place] | None:
+        """The values that `rest` needs from the loop so far, or None if the two cannot be parted."""
+        loop = self._loop
+        before = loop.body + filling
+        held, later = walk.places(before) + ([loop.ring] if loop.ring else []), walk.places(rest)
+        changed = walk.written(before) + ([loop.ring] if loop.ring else []), walk.written(rest)
+        clashes = (
+            walk.overlap(one, other)
+            for ones, others in ((changed[0], later), (changed[1], held))
+            for one in ones
+            if one.root is self._state
+            for other in others
+        )
+        if any(clashes) or any(place.root is self._result for place in held):
+            return None
+        passing = {place.root for place in held if place.root.kind == "local"} | {
+            lane.root for lane in loop.takes
+        }
+        found: dict[Var | Place, Read | Place] = {}
+        for place in later:
+            if place.root in passing:
+                value = (
+                    Place(place.root, place.path[:-1]) if place.path[-1:] in (("real",), ("imag",)) else place
+                )
+                is_value = isinstance(value.shape, Format) or is_kind(value.shape, "complex")
+                is_steady = walk.is_fixed(value) and not any(
+                    walk.overlap(place, other) for other in changed[1]
+                )
+                if not (is_value and is_steady):
+                    return None
+                found[value] = value
+        assigned = {var for each in walk.statements(before) for var in walk.assigned(each)}
+        for var in assigned & _read_before_set(rest):
+            lo, hi = walk.variable_ranges(Function("", "", rest[0].line, None, body=before))[var]
+            found[var] = Read(var.frac, lo, hi, var)
+        order = {
+            (node.var if isinstance(node, Read) else node): at
+            for at, node in enumerate(walk.nodes(rest))
+            if isinstance(node, Read)
+        }
+        return sorted(
+            found.values(), key=lambda each: order.get(each.var, 0) if isinstance(each, Read) else -1
+        )
+
+    def _cut(
+        self, crossing: list[Read | Place], filling: Block, rest: Block, first: Lane | None, spacing: int = 1
+    ) -> list[Lane]:
+        """End the loop so far, and make `rest` read from its lanes. Gives those, for the next segment."""
+        loop, anchor = self._loop, rest[0]
+        gives, takes = [first] if first else [], [first] if first else []
+        loop.body += filling
+        for value in crossing:
+            if isinstance(value, Read):
+                lane = Lane(f"{value.var.name}_values", _format_for(value))
+                loop.body += _stores(anchor, lane.at(), [value])
+            else:
+                name = next((key for key in reversed(value.path) if isinstance(key, str)), value.root.name)
+                lane = Lane(f"{name.removesuffix('_values')}_values", value.shape)
+                loop.body += _stores(anchor, lane.at(), _loads(value))
+            taken = Lane(lane.name, lane.item, spacing)
+            if isinstance(value, Read):
+                rest = bind(rest, value.var, _loads(taken.at())[0])
+            else:
+                walk.move_places(rest, lambda at, v=value, t=taken: _moved(at, v, t.at()))  # type: ignore[misc]
+            gives.append(lane)
+            takes.append(taken)
+        loop.gives, self._rest = gives, rest
+        if not _only_copies(loop):
+            self._done.append(loop)
+        return takes
+
+
+def _moved(place: Place, old: Place, new: Place) -> Place:
+    return Place(new.root, new.path + place.path[len(old.path) :]) if walk.is_within(place, old) else place
+
+
+def _read_before_set(block: Block) -> set[Var]:
+    needed: set[Var] = set()
+    known: set[Var] = set()
+    for statement in block:
+        needed |= {node.var for node in walk.nodes([statement]) if isinstance(node, Read)} - known
+        known.update(walk.assigned(statement))
+    return needed
+
+
+def _only_copies(loop: Loop) -> bool:
+    """Whether the loop would hand on just what it takes, so that the next segment can take that itself."""
+    if loop.ring or len(loop.takes) != 1 or len(loop.gives) != 1:
+        return False
+    taken, given = loop.takes[0], loop.gives[0]
+    body = [each for each in loop.body if not isinstance(each, Comment)]
+    source, values = taken.at(), dict[Var, Expr]()
+    if len(body) == 1 and isinstance(inner := body[0], For) and inner.trips == taken.width:
+        source, body = taken.at(build.read(inner.counter, 0, inner.trips - 1)), inner.body
+    elif taken.width > 1:
+        return False
+    if (taken.width, taken.item) != (given.width, given.item):
+        return False
+    stored = []
+    for each in body:
+        if isinstance(each, Assign):
+            values[each.var] = each.value
+        elif isinstance(each, Copy) and each.source == source:
+            stored += _loads(source)
+        elif isinstance(each, Store) and each.place.root is given.root:
+            stored.append(
+                values.get(each.value.var, each.value) if isinstance(each.value, Read) else each.value
+            )
+        else:
+            return False
+    return stored == _loads(source) and not any(map(walk.has_effect, values.values()))

@@ -1,0 +1,104 @@
+"""Puts a callee's statements in place of its call, so that a step can be cut inside it."""
+
+import itertools
+from dataclasses import replace
+
+from fixedpoint.ir import walk
+from fixedpoint.ir.nodes import (
+    Assign,
+    Block,
+    Comment,
+    Const,
+    Expr,
+    For,
+    Function,
+    Invoke,
+    Load,
+    Place,
+    Read,
+    Return,
+    Root,
+    Var,
+)
+
+# Above any serial of the compiler's, so that the variables of two copies stay apart.
+_serials = itertools.count(1 << 24)
+
+
+def size_of(block: Block) -> int:
+    return sum(1 for _ in walk.nodes(block))
+
+
+def whole_size(function: Function) -> int:
+    return sum(size_of(each.body) for each in walk.reachable([function]))
+
+
+def fresh(var: Var) -> Var:
+    return replace(var, serial=next(_serials))
+
+
+def returns_only_at_end(block: Block) -> bool:
+    return not any(isinstance(each, Return) and each is not block[-1] for each in walk.statements(block))
+
+
+def rename(block: Block, names: dict[Var, Var]) -> None:
+    walk.rewrite_all(
+        block,
+        lambda node: replace(node, var=names.get(node.var, node.var)) if isinstance(node, Read) else node,
+    )
+    for statement in walk.statements(block):
+        if isinstance(statement, Assign):
+            statement.var = names.get(statement.var, statement.var)
+        elif isinstance(statement, Invoke):
+            statement.results = tuple(names.get(var, var) for var in statement.results)
+        elif isinstance(statement, For):
+            statement.counter = names.get(statement.counter, statement.counter)
+
+
+def bind(block: Block, var: Var, value: Expr) -> Block:
+    """`block`, starting with `var` equal to `value`, which replaces it if neither can change."""
+    is_steady = isinstance(value, Const | Read) or (
+        isinstance(value, Load) and value.place.root.kind != "argument"
+    )
+    is_steady |= isinstance(value, Load) and value.place.root.read_only
+    changed = {each for statement in walk.statements(block) for each in walk.assigned(statement)}
+    if isinstance(value, Load):
+        is_steady &= not any(walk.overlap(place, value.place) for place in walk.written(block))
+    if not is_steady or changed & {var, *walk.reads(value)}:
+        return [Assign(block[0].line, var, value), *block]
+
+    def put(node: Expr) -> Expr:
+        if not (isinstance(node, Read) and node.var == var):
+            return node
+        return value if isinstance(value, Const) else replace(value, lo=node.lo, hi=node.hi)
+
+    walk.rewrite_all(block, put)
+    return block
+
+
+def inlined(call: Invoke) -> Block:
+    """The callee must return only at its end."""
+    callee = call.function
+    body = walk.copied(callee.body)
+    if body and isinstance(last := body[-1], Return):
+        results = [
+            Assign(last.line, Var("result", value.frac, -1 - k), value) for k, value in enumerate(last.values)
+        ]
+        body[-1:] = results
+    names = {var: fresh(var) for var in walk.variable_ranges(callee)}
+    names |= {Var("result", var.frac, -1 - k): var for k, var in enumerate(call.results)}
+    rename(body, names)
+    homes = {
+        root: Place(Root(callee.local_names.get(root, root.name), root.shape, "local"))
+        for root in walk.roots(callee, "local")
+    }
+    pairs = list(zip(callee.parameters, call.arguments, strict=True))
+    homes |= {taken: given for taken, given in pairs if isinstance(taken, Root) and isinstance(given, Place)}
+    walk.move_places(
+        body, lambda at: Place(homes[at.root].root, homes[at.root].path + at.path) if at.root in homes else at
+    )
+    body.insert(0, Comment(call.line, callee.doc))
+    for taken, given in reversed(pairs):
+        if isinstance(taken, Read) and isinstance(given, Expr):
+            body = bind(body, names[taken.var], given)
+    return body

@@ -1,0 +1,387 @@
+"""A step's segments as C functions. Each takes some rows, and hands what it makes of them to the next."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from codegen.buffers import rings
+from codegen.buffers.cutting import READY, SMALL_KERNEL, skips
+from codegen.buffers.inlining import fresh, rename, whole_size
+from codegen.buffers.lanes import Framing, Lane, Loop, Segment
+from codegen.expressions import COUNTER, Expressions
+from codegen.functions import Definition
+from codegen.text import Namer, comment, render, wrapped
+from codegen.words import I32
+from fixedpoint.ir import build, walk
+from fixedpoint.ir.nodes import (
+    Assign,
+    Block,
+    Call,
+    Copy,
+    Dot,
+    Expr,
+    For,
+    Function,
+    If,
+    Invoke,
+    Load,
+    Place,
+    Program,
+    Read,
+    Root,
+    Store,
+    Var,
+)
+from fixedpoint.language.formats import Format
+from fixedpoint.language.shapes import is_kind, items_of, leaf_count
+
+# A record of up to this many numbers is copied for the length of a loop, so that it can stay in registers.
+_MOST_HELD_NUMBERS = 24
+# Past these the window on the stack would be large, and the products are few for each sample anyway.
+_MOST_SLIDING_STRIDE, _MOST_SLIDING_TAPS = 16, 512
+# A loop with less work than this for each row is unrolled.
+_MOST_UNROLLED_NODES = 150
+_OWN_NAMES = (
+    "count",
+    "output",
+    "rows",
+    "done",
+    "chunk",
+    "most",
+    "window",
+    "whole",
+    "used",
+    "filled",
+    "left",
+    "frames",
+)
+
+MakeExpressions = Callable[[Function], Expressions]
+
+
+def inlined_kernels(found: list[Segment]) -> set[Function]:
+    """The small kernels that the loops call. Their state stays in registers only if they are inlined."""
+    calls = (each for s in found if isinstance(s, Loop) for each in s.body if isinstance(each, Invoke))
+    return {call.function for call in calls if whole_size(call.function) <= SMALL_KERNEL}
+
+
+def _title(segment: Segment, program: Program) -> str:
+    """The stage that a segment belongs to, which is the state's field that it changes."""
+    if isinstance(segment, Framing):
+        return f"{segment.collector.path[-1]}s"
+    changed = [segment.ring] if segment.ring else []
+    changed += [place for place in walk.written(segment.body) if place.root is program.step.parameters[0]]
+    changed += [place for place in walk.places(segment.body) if place.root is program.step.parameters[0]]
+    path = changed[0].path if changed else ()
+    return f"{path[0]}_loop" if path else "loop"
+
+
+def definitions(
+    found: list[Segment], program: Program, outer: Namer, make: MakeExpressions
+) -> tuple[list[str], str]:
+    """The functions, callees first, and the name of the one that takes the library's input."""
+    names = [outer(segment, _title(segment, program), "_fx") for segment in found]
+    texts = [
+        _Writer(segment, program, make).text(name, following)
+        for segment, name, following in zip(found, names, [*names[1:], None], strict=True)
+    ]
+    return texts[::-1], names[0]
+
+
+def _held(body: Block, shared: tuple[object, ...]) -> tuple[Block, Block]:
+    """Make the small records that `body` hands to small kernels local. Gives the copies before and after."""
+    before: Block = []
+    after: Block = []
+    for call in [
+        each for each in body if isinstance(each, Invoke) and whole_size(each.function) <= SMALL_KERNEL
+    ]:
+        for place in call.arguments:
+            if not (isinstance(place, Place) and place.root in shared and walk.is_fixed(place)):
+                continue
+            others = [each for each in walk.places(body) if walk.overlap(each, place)]
+            is_small = is_kind(place.shape, "record") and 0 < leaf_count(place.shape) <= _MOST_HELD_NUMBERS
+            if not is_small or any(each != place for each in others):
+                continue
+            local = Place(Root(f"own_{place.root.name}", place.shape, "local"))
+            before.append(Copy(call.line, local, place))
+            after += [Copy(call.line, place, local)] * (place in walk.written(body))
+            walk.move_places(body, lambda at, old=place, new=local: new if at == old else at)  # type: ignore[misc]
+    return before, after
+
+
+class _Writer:
+    def __init__(self, segment: Segment, program: Program, make: MakeExpressions) -> None:
+        self._segment, self._program = segment, program
+        state, params, *_, result = program.step.parameters
+        assert isinstance(state, Root) and isinstance(params, Root) and isinstance(result, Root)
+        self._shared, self._result = (state, params), result
+        loop = segment if isinstance(segment, Loop) else Loop([])
+        self._body, self._gives = walk.copied(loop.body), loop.gives
+        self._before, self._after = _held(self._body, self._shared)
+        self._skips = any(map(skips, self._body))
+        self._sums = {dot: Lane("sums", _sum_format(dot)) for dot in loop.dots if _slides(loop)}
+        self._quick = _with_sums(self._body, self._sums) if self._sums else []
+        lanes = [lane.root for lane in (*segment.takes, *loop.gives, *self._sums.values())]
+        given = [*self._shared, result, *lanes]
+        body = self._before + self._quick + self._body + self._after
+        function = Function("", "", program.step.line, None, given, [], body)  # type: ignore[arg-type]
+        function.local_names = program.step.local_names
+        self._code = code = make(function)
+        code.names.taken.update(_OWN_NAMES)
+        for thing, name in ((state, "state"), (params, "params"), (result, "row")):
+            code.names(thing, name)
+        self._definition = Definition(code)
+
+    def _name(self, lane: Lane) -> str:
+        return self._code.storage(lane.root)
+
+    def _type(self, lane: Lane) -> str:
+        return self._code.types.declaration(lane.item, "").strip()
+
+    def text(self, name: str, following: str | None) -> str:
+        types, segment = self._code.types, self._segment
+        is_framing = isinstance(segment, Framing)
+        # A frame may lie in the state, so the loops over frames do not promise that the two are apart.
+        given = [f"const {self._type(lane)} *{'' if is_framing else 'restrict '}" for lane in segment.takes]
+        renamed = [f"{self._name(lane)}_start" for lane in segment.takes]
+        parameters = [
+            f"{types.prefix}_state_t *state",
+            f"const {types.prefix}_params_t *restrict params",
+            *(kind + each for kind, each in zip(given, renamed, strict=True)),
+            "size_t count",
+            f"{types.prefix}_output_t *restrict output",
+            f"uint32_t *restrict {COUNTER}",
+        ]
+        heading = wrapped(f"BT_APART size_t {name}({', '.join(parameters)})", "")
+        lines = (
+            self._framing(segment, following)
+            if isinstance(segment, Framing)
+            else self._loop(segment, following)
+        )
+        code = "\n".join(lines)
+        unused = [
+            f"    (void){each};"
+            for each in ("state", "params", COUNTER)
+            if not re.search(rf"\b{each}\b", re.sub(r"/\*.*?\*/", "", code, flags=re.S))
+        ]
+        return "\n".join([*comment(self._doc()), *heading, "{", *unused, code, "}"])
+
+    def _doc(self) -> str:
+        segment = self._segment
+        if isinstance(segment, Framing):
+            return f"Hands on whole frames of {segment.length}, from the buffer itself where it can."
+        if self._sums:
+            return (
+                "Slides the taps over a buffer. Where a sum may not fit 32 bits, it takes one row at a time."
+            )
+        return "One part of the step, over a buffer."
+
+    def _onward(self, following: str | None, lanes: list[str], count: str, indent: str) -> list[str]:
+        arguments = ", ".join(["state", "params", *lanes, count, "&output[rows]", COUNTER])
+        return wrapped(f"rows += {following}({arguments});", indent)
+
+    def _framing(self, segment: Framing, following: str | None) -> list[str]:
+        first, *others = (f"{self._name(lane)}_start" for lane in segment.takes)
+        last = f"done + used - 1u - (whole - 1u) * {segment.length}u"
+        onward = self._onward(
+            following, ["frames", *(f"&{each}[{last}]" for each in others)], "whole", " " * 12
+        )
+        collector = self._code.place(segment.collector)
+        filled = segment.collector.part("filled").shape
+        assert isinstance(filled, Format)
+        return render(
+            "framing.c",
+            item=self._type(segment.takes[0]),
+            samples=first,
+            collector=collector,
+            length=segment.length,
+            filled_type=self._code.types.name(filled),
+            onward="\n".join(onward),
+        ).splitlines()
+
+    def _loop(self, loop: Loop, following: str | None) -> list[str]:
+        definition, indent = self._definition, "        "
+        buffers = [*self._gives, *self._sums.values()]
+        lines = self._buffers(loop, buffers) if buffers else []
+        lines += ["    size_t rows = 0u;"] * bool(buffers) + definition.lines(self._before, 1)
+        for lane in loop.takes:
+            lines.append(f"    const {self._type(lane)} *{self._name(lane)} = {self._name(lane)}_start;")
+        if not buffers:
+            lines += [f"    {self._code.types.prefix}_output_t *row = output;"]
+            lines += self._passes(loop, "count", 1)
+            return [*lines, *definition.lines(self._after, 1), "    return (size_t)(row - output);"]
+        lines += [
+            "    for (size_t done = 0u; done < count;) {",
+            f"{indent}const size_t chunk = bt_fewer(count - done, most);",
+        ]
+        lines += [
+            f"{indent}{self._type(lane)} *{self._name(lane)} = {self._name(lane)}_buffer;"
+            for lane in self._gives
+        ]
+        lines += [f"{indent}{self._code.types.prefix}_output_t *row = &output[rows];"] * (following is None)
+        lines += self._passes(loop, "chunk", 2)
+        if following is None:
+            lines.append(f"{indent}rows = (size_t)(row - output);")
+        else:
+            first = self._gives[0]
+            made = f"(size_t)({self._name(first)} - {self._name(first)}_buffer)" + f" / {first.width}u" * (
+                first.width > 1
+            )
+            handed = [f"{self._name(lane)}_buffer" for lane in self._gives]
+            lines += self._onward(following, handed, made if self._skips else "chunk", indent)
+        return [
+            *lines,
+            f"{indent}done += chunk;",
+            "    }",
+            *definition.lines(self._after, 1),
+            "    return rows;",
+        ]
+
+    def _buffers(self, loop: Loop, lanes: list[Lane]) -> list[str]:
+        sizes = " + ".join(
+            f"{lane.width}u * " * (lane.width > 1) + f"sizeof({self._type(lane)})" for lane in lanes
+        )
+        stride = loop.takes[0].width
+        most = f"BT_SLIDING_ROWS({sizes}, {stride}u)" if self._sums else f"BT_ROWS({sizes})"
+        lines = wrapped(f"enum {{ most = {most} }};", "    ")
+        for lane in self._gives:
+            items = "most" + f" * {lane.width}" * (lane.width > 1)
+            lines.append(f"    {self._type(lane)} {self._name(lane)}_buffer[{items}];")
+        if self._sums and loop.ring:
+            lines += [
+                f"    int32_t {self._name(lane)}_buffer[BT_SUMS(most)];" for lane in self._sums.values()
+            ]
+            length = items_of(loop.ring.shape).length
+            lines.append(f"    bt_window window[BT_WINDOW({length}u, {stride}u, most)];")
+        return lines
+
+    @property
+    def _ready(self) -> str | None:
+        """How the last loop knows that a row is ready. None if every row that it finishes is."""
+        if not isinstance(self._program.output.shapes.get(READY), Format):
+            return None
+        stores = [
+            each for each in walk.written(self._body) if walk.overlap(each, Place(self._result, (READY,)))
+        ]
+        sure = [
+            each
+            for each in self._body
+            if isinstance(each, Store) and each.place in stores and each.value.lo > 0
+        ]
+        return None if len(stores) == len(sure) == 1 else f"row->{READY} != 0"
+
+    def _rows(self, body: Block, opening: list[str], count: str, depth: int) -> list[str]:
+        """One pass over the rows. Each pointer moves along its buffer, which leaves most registers free."""
+        outer, indent = "    " * depth, "    " * (depth + 1)
+        read = {place.root for place in walk.places(body)}
+        taken = [*self._segment.takes, *(lane for lane in self._sums.values() if lane.root in read)]
+        is_tight = not opening and not self._skips and sum(1 for _ in _work(body)) <= _MOST_UNROLLED_NODES
+        onward = [f"BT_ADVANCE({self._name(lane)}, {lane.width})" for lane in taken]
+        given = [f"BT_ADVANCE({self._name(lane)}, {lane.width})" for lane in self._gives] or [
+            "BT_ADVANCE(row, 1)"
+        ]
+        lines = [
+            f"{outer}{'BT_BY_FOURS ' * is_tight}for (size_t left = {count}; left > 0u; --left) {{",
+            *opening,
+        ]
+        lines += self._guarded(body, given, depth + 1)
+        return [*lines, *(f"{indent}{each};" for each in onward), f"{outer}}}"]
+
+    def _guarded(self, body: Block, advances: list[str], depth: int) -> list[str]:
+        """`body`, with all that follows a test for an idle row nested under it."""
+        indent = "    " * depth
+        at = next((at for at, each in enumerate(body) if skips(each)), None)
+        if at is not None:
+            guard = body[at]
+            assert isinstance(guard, If)
+            rest = If(guard.line, build.logical_not(guard.condition), body[at + 1 :], [])
+            lines = self._definition.lines([*body[:at], rest], depth, leave_open=True)
+            return [*lines, *self._guarded(body[at + 1 :], advances, depth + 1), f"{indent}}}"]
+        lines = self._definition.lines(body, depth)
+        if self._gives or self._ready is None:
+            return [*lines, *(f"{indent}{each};" for each in advances)]
+        return [*lines, f"{indent}if ({self._ready}) {{", f"{indent}    {advances[0]};", f"{indent}}}"]
+
+    def _passes(self, loop: Loop, count: str, depth: int) -> list[str]:
+        if loop.ring is None:
+            return self._rows(self._body, [], count, depth)
+        code, ring, indent = self._code, loop.ring, "    " * depth
+        samples, length = loop.takes[0], items_of(ring.shape).length
+        head, is_complex = code.place(ring.part("head")), is_kind(samples.item, "complex")
+        head_shape = ring.part("head").shape
+        assert isinstance(head_shape, Format)
+
+        def append(items: str, inner: int) -> list[str]:
+            arguments = f"{code.place(ring.part('items'))}, {length}u, {head}, {self._name(samples)}, {items}"
+            appended = f"bt_append{'_pairs' * is_complex}({arguments})"
+            return wrapped(f"{head} = ({code.types.name(head_shape)}){appended};", "    " * inner)
+
+        if not self._sums:
+            return self._rows(self._body, append(f"{samples.width}u", depth + 1), count, depth)
+        slides = []
+        for dot, sums in self._sums.items():
+            _, past, spacing = code.run_of(ring, dot.left_part)
+            _, taps, tap_spacing = code.run_of(dot.right, dot.right_part)
+            fresh_ones = f"&{self._name(samples)}[0].{dot.left_part}" if is_complex else self._name(samples)
+            given = [past, head, fresh_ones, spacing, taps, tap_spacing, code.memory_of(dot.right)]
+            given += [f"{length}u", f"{samples.width}u", count, "window", f"{self._name(sums)}_buffer"]
+            slides.append(f"bt_slide({', '.join(given)})")
+        names = [self._name(lane) for lane in self._sums.values()]
+        return [
+            *wrapped(f"if ({' && '.join(slides)}) {{", indent),
+            *(f"{indent}    const int32_t *{name} = {name}_buffer;" for name in names),
+            *append(count + f" * {samples.width}u" * (samples.width > 1), depth + 1),
+            *self._rows(self._quick, [], count, depth + 1),
+            f"{indent}}} else {{",
+            *self._rows(self._body, append(f"{samples.width}u", depth + 2), count, depth + 1),
+            f"{indent}}}",
+        ]
+
+
+def _work(body: Block) -> Iterator[object]:
+    """The nodes that one pass through `body` runs. A loop inside counts as too many."""
+    for node in walk.nodes(body):
+        yield from range(_MOST_UNROLLED_NODES) if isinstance(node, For) else (node,)
+        if isinstance(node, Invoke | Call):
+            yield from _work(node.function.body)
+
+
+def _slides(loop: Loop) -> bool:
+    assert loop.ring is not None
+    return (
+        loop.takes[0].width <= _MOST_SLIDING_STRIDE and items_of(loop.ring.shape).length <= _MOST_SLIDING_TAPS
+    )
+
+
+def _sum_format(dot: Dot) -> Format:
+    return Format(
+        32, dot.frac, True, "floor", "saturate", max(dot.lo, I32.range[0]), min(dot.hi, I32.range[1])
+    )
+
+
+def _with_sums(body: Block, sums: dict[Dot, Lane]) -> Block:
+    """A copy of `body` that reads its dot products from 32-bit buffers."""
+    quick = walk.copied(body)
+    assignments = [var for each in walk.statements(quick) for var in walk.assigned(each)]
+    counters = [each.counter for each in walk.statements(quick) if isinstance(each, For)]
+    rename(quick, {var: fresh(var) for var in assignments + counters})
+    locals_ = {place.root for place in walk.places(quick) if place.root.kind == "local"}
+    homes = {root: replace(root) for root in locals_ if not root.name.startswith("own_")}
+    walk.move_places(quick, lambda at: Place(homes.get(at.root, at.root), at.path))
+    once = Counter(var for each in walk.statements(quick) for var in walk.assigned(each))
+    known: dict[Var, Expr] = {}
+
+    def change(node: Expr) -> Expr:
+        if isinstance(node, Dot) and node in sums:
+            form = _sum_format(node)
+            return Load(node.frac, form.lo, form.hi, sums[node].at())
+        if isinstance(node, Read) and node.var in known:
+            return build.narrowed(node, known[node.var].lo, known[node.var].hi)
+        return rings.with_narrower_intervals(node)
+
+    for statement in walk.statements(quick):
+        walk.rewrite(statement, change)
+        if isinstance(statement, Assign) and once[statement.var] == 1:
+            known[statement.var] = statement.value
+    return quick
