@@ -100,7 +100,10 @@ class Source:
             version=PRIMITIVES_VERSION,
             has_ready=isinstance(program.output.shapes.get("ready"), Format),
             definitions=types.private() + tables + functions + loops,
-            first_loop=first_loop,
+            first_loop=first_loop
+            and first_loop.call(
+                "&self->state", "&self->params", ["input", "count", "output"], f"&self->{COUNTER}"
+            ),
             by_pointer=by_pointer,
             has_room=program.samples_a_row == 1,
             limit_params=types.for_each_number(program.params, "self->params", self._limited),

@@ -1,9 +1,8 @@
 """A step's segments as C functions. Each takes some rows, and hands what it makes of them to the next."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from codegen.buffers import rings
 from codegen.buffers.cutting import READY, SMALL_KERNEL, skips
@@ -77,16 +76,37 @@ def _title(segment: Segment, program: Program) -> str:
     return f"{path[0]}_loop" if path else "loop"
 
 
+@dataclass(frozen=True)
+class Callee:
+    """A segment's function."""
+
+    name: str
+    takes_params: bool
+    counts: bool
+
+    def call(self, state: str, params: str, rows: list[str], counter: str) -> str:
+        """`rows` is the buffers, the count and the output."""
+        arguments = [state, *[params] * self.takes_params, *rows, *[counter] * self.counts]
+        return f"{self.name}({', '.join(arguments)})"
+
+
 def definitions(
     found: list[Segment], program: Program, outer: Namer, make: MakeExpressions
-) -> tuple[list[str], str]:
-    """The functions, callees first, and the name of the one that takes the library's input."""
+) -> tuple[list[str], Callee]:
+    """The functions, callees first, and the one that takes the library's input."""
     names = [outer(segment, _title(segment, program), "_fx") for segment in found]
-    texts = [
-        _Writer(segment, program, make).text(name, following)
-        for segment, name, following in zip(found, names, [*names[1:], None], strict=True)
-    ]
-    return texts[::-1], names[0]
+    texts, following = [], None
+    for segment, name in reversed(list(zip(found, names, strict=True))):
+        body = segment.body if isinstance(segment, Loop) else []
+        takes_params = any(place.root is program.step.parameters[1] for place in walk.places(body))
+        counts = any(map(walk.counts, walk.nodes(body)))
+        if following is not None:
+            takes_params, counts = takes_params or following.takes_params, counts or following.counts
+        callee = Callee(name, takes_params, counts)
+        texts.append(_Writer(segment, program, make).text(callee, following))
+        following = callee
+    assert following is not None
+    return texts, following
 
 
 def _held(body: Block, shared: tuple[object, ...]) -> tuple[Block, Block]:
@@ -139,7 +159,7 @@ class _Writer:
     def _type(self, lane: Lane) -> str:
         return self._code.types.declaration(lane.item, "").strip()
 
-    def text(self, name: str, following: str | None) -> str:
+    def text(self, own: Callee, following: Callee | None) -> str:
         types, segment = self._code.types, self._segment
         is_framing = isinstance(segment, Framing)
         # A frame may lie in the state, so the loops over frames do not promise that the two are apart.
@@ -147,24 +167,23 @@ class _Writer:
         renamed = [f"{self._name(lane)}_start" for lane in segment.takes]
         parameters = [
             f"{types.prefix}_state_t *state",
-            f"const {types.prefix}_params_t *restrict params",
+            *[f"const {types.prefix}_params_t *restrict params"] * own.takes_params,
             *(kind + each for kind, each in zip(given, renamed, strict=True)),
             "size_t count",
             f"{types.prefix}_output_t *restrict output",
-            f"uint32_t *restrict {COUNTER}",
+            *[f"uint32_t *restrict {COUNTER}"] * own.counts,
         ]
-        heading = wrapped(f"BT_APART size_t {name}({', '.join(parameters)})", "")
+        heading = wrapped(f"BT_APART size_t {own.name}({', '.join(parameters)})", "")
         lines = (
             self._framing(segment, following)
             if isinstance(segment, Framing)
             else self._loop(segment, following)
         )
         code = "\n".join(lines)
-        unused = [
-            f"    (void){each};"
-            for each in ("state", "params", COUNTER)
-            if not re.search(rf"\b{each}\b", re.sub(r"/\*.*?\*/", "", code, flags=re.S))
-        ]
+        is_stateless = following is None and not any(
+            p.root is self._shared[0] for p in walk.places(self._before + self._body)
+        )
+        unused = ["    (void)state;"] * (is_stateless and not (isinstance(segment, Loop) and segment.ring))
         return "\n".join([*comment(self._doc()), *heading, "{", *unused, code, "}"])
 
     def _doc(self) -> str:
@@ -177,11 +196,12 @@ class _Writer:
             )
         return "One part of the step, over a buffer."
 
-    def _onward(self, following: str | None, lanes: list[str], count: str, indent: str) -> list[str]:
-        arguments = ", ".join(["state", "params", *lanes, count, "&output[rows]", COUNTER])
-        return wrapped(f"rows += {following}({arguments});", indent)
+    def _onward(self, following: Callee | None, lanes: list[str], count: str, indent: str) -> list[str]:
+        assert following is not None
+        onward = following.call("state", "params", [*lanes, count, "&output[rows]"], COUNTER)
+        return wrapped(f"rows += {onward};", indent)
 
-    def _framing(self, segment: Framing, following: str | None) -> list[str]:
+    def _framing(self, segment: Framing, following: Callee | None) -> list[str]:
         first, *others = (f"{self._name(lane)}_start" for lane in segment.takes)
         last = f"done + used - 1u - (whole - 1u) * {segment.length}u"
         onward = self._onward(
@@ -200,7 +220,7 @@ class _Writer:
             onward="\n".join(onward),
         ).splitlines()
 
-    def _loop(self, loop: Loop, following: str | None) -> list[str]:
+    def _loop(self, loop: Loop, following: Callee | None) -> list[str]:
         definition, indent = self._definition, "        "
         buffers = [*self._gives, *self._sums.values()]
         lines = self._buffers(loop, buffers) if buffers else []
