@@ -65,6 +65,21 @@ def _clamped_sum(node: Binary) -> Binary | None:
     return None
 
 
+def _as_shift(node: Expr) -> tuple[Expr, int] | None:
+    """A rounding by 1 to 31 places, as a value and the places by which to shift that down."""
+    if not (
+        isinstance(node, nodes.Round) and node.rounding != "half_even" and node.operand.frac - node.frac < 32
+    ):
+        return None
+    source, places = node.operand, node.operand.frac - node.frac
+    if node.rounding == "floor":
+        return source, places
+    raised = build.add(source, build.const(1 << (places - 1), source.frac))
+    if places > 1 and _fits(I32, source) and not _fits(I32, raised):
+        return build.add(build.rescale(source, node.frac + 1, "floor"), build.const(1, node.frac + 1)), 1
+    return raised, places
+
+
 class Expressions:
     """The expressions of one function."""
 
@@ -388,6 +403,9 @@ class Expressions:
             return narrowed
         both_ways = word == I32 and source.lo < node.lo and source.hi > node.hi
         if both_ways and form is not None and (node.lo, node.hi) == Word(form.bits, form.signed).range:
+            if form.signed and (shifted := _as_shift(source)) is not None and _fits(I32, shifted[0]):
+                value, places = self.value(shifted[0]).to(I32), _count(shifted[1])
+                return call("bt_saturate_shifted", I32, value, places, _count(form.bits), COUNTER)
             name = "bt_saturate" if form.signed else "bt_saturate_unsigned"
             return call(name, I32, operand.to(I32), _count(form.bits), COUNTER)
         result = word_of(node) if word.bits == 64 and word_of(node).bits == 32 else word
@@ -401,12 +419,10 @@ class Expressions:
     def _narrowed_product(self, node: nodes.Saturate) -> Code | None:
         """A 64-bit value that is shifted into 32 bits. Its top word tells whether it fits."""
         rounded = node.operand
-        if not (isinstance(rounded, nodes.Round) and rounded.rounding != "half_even"):
+        if (shifted := _as_shift(rounded)) is None:
             return None
-        source, places = rounded.operand, rounded.operand.frac - rounded.frac
-        if rounded.rounding == "half_up":
-            source = build.add(source, build.const(1 << (places - 1), source.frac))
-        if not (word_of(rounded).bits == 64 and places < 32 and _fits(I64, source) and _fits(I32, node)):
+        source, places = shifted
+        if not (word_of(rounded).bits == 64 and _fits(I64, source) and _fits(I32, node)):
             return None
         # A limit that cannot be passed is given as the type's own, which the compiler drops.
         lo = node.lo if rounded.lo < node.lo else I32.range[0]

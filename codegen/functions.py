@@ -86,6 +86,13 @@ class Definition:
         self._left_open = block[-1] if leave_open else None
         return self._block(block, depth)
 
+    def declared(self) -> set[Var | Root]:
+        return set(self._declared)
+
+    def forget_all_but(self, declared: set[Var | Root]) -> None:
+        """For statements that are written a second time, in another scope."""
+        self._declared = declared
+
     def _result_name(self, index: int) -> str:
         return self.code.names(index, f"out{index + 1}")
 

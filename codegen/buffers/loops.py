@@ -39,8 +39,8 @@ from fixedpoint.language.shapes import is_kind, items_of, leaf_count
 _MOST_HELD_NUMBERS = 24
 # Past these the window on the stack would be large, and the products are few for each sample anyway.
 _MOST_SLIDING_STRIDE, _MOST_SLIDING_TAPS = 16, 512
-# A loop with less work than this for each row is unrolled.
-_MOST_UNROLLED_NODES = 150
+# A loop's rows are written out in groups of up to this much work, which is about 800 bytes of flash.
+_MOST_UNROLLED_NODES = 1400
 _OWN_NAMES = (
     "count",
     "output",
@@ -293,20 +293,34 @@ class _Writer:
 
     def _rows(self, body: Block, opening: list[str], count: str, depth: int) -> list[str]:
         """One pass over the rows. Each pointer moves along its buffer, which leaves most registers free."""
-        outer, indent = "    " * depth, "    " * (depth + 1)
+        outer = "    " * depth
         read = {place.root for place in walk.places(body)}
         taken = [*self._segment.takes, *(lane for lane in self._sums.values() if lane.root in read)]
-        is_tight = not opening and not self._skips and sum(1 for _ in _work(body)) <= _MOST_UNROLLED_NODES
-        onward = [f"BT_ADVANCE({self._name(lane)}, {lane.width})" for lane in taken]
-        given = [f"BT_ADVANCE({self._name(lane)}, {lane.width})" for lane in self._gives] or [
-            "BT_ADVANCE(row, 1)"
-        ]
+        onward, given = (
+            [_advance(self._name(lane), lane.width) for lane in lanes] for lanes in (taken, self._gives)
+        )
+
+        def one_row(block: Block, inner: int) -> list[str]:
+            lines = self._guarded(block, given or [_advance("row", 1)], inner)
+            return [*lines, *("    " * inner + each + ";" for each in onward)]
+
+        work = sum(1 for _ in _work(body))
+        group = next((group for group in (16, 8) if group * work <= _MOST_UNROLLED_NODES), None)
+        if group is None or opening or self._skips:
+            return [
+                f"{outer}for (size_t left = {count}; left > 0u; --left) {{",
+                *opening,
+                *one_row(body, depth + 1),
+                f"{outer}}}",
+            ]
+        first, known = self._name(taken[0]), self._definition.declared()
         lines = [
-            f"{outer}{'BT_BY_FOURS ' * is_tight}for (size_t left = {count}; left > 0u; --left) {{",
-            *opening,
+            f"{outer}BT_IN_GROUPS({group}u, {self._type(taken[0])}, {first}, {taken[0].width}u, {count}) {{",
+            *one_row(body, depth + 1),
+            f"{outer}}}",
         ]
-        lines += self._guarded(body, given, depth + 1)
-        return [*lines, *(f"{indent}{each};" for each in onward), f"{outer}}}"]
+        self._definition.forget_all_but(known)
+        return [*lines, f"{outer}BT_THE_REST({group}u, {count}) {{", *one_row(body, depth + 1), f"{outer}}}"]
 
     def _guarded(self, body: Block, advances: list[str], depth: int) -> list[str]:
         """`body`, with all that follows a test for an idle row nested under it."""
@@ -405,3 +419,7 @@ def _with_sums(body: Block, sums: dict[Dot, Lane]) -> Block:
         if isinstance(statement, Assign) and once[statement.var] == 1:
             known[statement.var] = statement.value
     return quick
+
+
+def _advance(pointer: str, items: int) -> str:
+    return f"++{pointer}" if items == 1 else f"{pointer} = &{pointer}[{items}]"
