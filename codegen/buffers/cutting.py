@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from codegen.buffers import rings
-from codegen.buffers.inlining import bind, inlined, returns_only_at_end, size_of, whole_size
+from codegen.buffers.inlining import bind, inlined, is_small, returns_only_at_end, size_of
 from codegen.buffers.lanes import Framing, Lane, Loop, Segment
 from codegen.declarations import stored_word
 from fixedpoint.ir import build, walk
@@ -37,7 +37,6 @@ from fixedpoint.language.shapes import Sequence, Shape, is_kind, items_of, leave
 READY = "ready"
 # Sizes in IR nodes. Only this much is written a second time, and a larger step gains nothing from a loop.
 _MOST_REPEATED = 400
-SMALL_KERNEL = 900
 # More values than this cost more to store and load than a loop of their own saves.
 _MOST_LANES_BY_CHOICE = 5
 
@@ -49,7 +48,7 @@ def segments(program: Program) -> list[Segment] | None:
     found = _Cutter(program, _flattened(program)).segments() if _can_flatten(program) else []
     if len(found) > 1 or (found and (program.samples_a_row > 1 or found[0].ring)):  # type: ignore[union-attr]
         return found
-    if whole_size(program.step) > SMALL_KERNEL:
+    if not is_small(program.step):
         return None
     step = program.step
     given = tuple(Place(each) if isinstance(each, Root) else each for each in step.parameters)

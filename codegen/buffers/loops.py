@@ -1,12 +1,12 @@
 """A step's segments as C functions. Each takes some rows, and hands what it makes of them to the next."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from codegen.buffers import rings
-from codegen.buffers.cutting import READY, SMALL_KERNEL, skips
-from codegen.buffers.inlining import fresh, rename, whole_size
+from codegen.buffers.cutting import READY, skips
+from codegen.buffers.inlining import fresh, is_small, rename, work_of
 from codegen.buffers.lanes import Framing, Lane, Loop, Segment
 from codegen.expressions import COUNTER, Expressions
 from codegen.functions import Definition
@@ -16,7 +16,6 @@ from fixedpoint.ir import build, walk
 from fixedpoint.ir.nodes import (
     Assign,
     Block,
-    Call,
     Copy,
     Dot,
     Expr,
@@ -39,7 +38,7 @@ from fixedpoint.language.shapes import is_kind, items_of, leaf_count
 _MOST_HELD_NUMBERS = 24
 # Past these the window on the stack would be large, and the products are few for each sample anyway.
 _MOST_SLIDING_STRIDE, _MOST_SLIDING_TAPS = 16, 512
-# A loop's rows are written out in groups of up to this much work, which is about 800 bytes of flash.
+# A loop's rows are written out in groups of up to this much work, some 800 bytes of code.
 _MOST_UNROLLED_NODES = 1400
 _OWN_NAMES = (
     "count",
@@ -62,7 +61,7 @@ MakeExpressions = Callable[[Function], Expressions]
 def inlined_kernels(found: list[Segment]) -> set[Function]:
     """The small kernels that the loops call. Their state stays in registers only if they are inlined."""
     calls = (each for s in found if isinstance(s, Loop) for each in s.body if isinstance(each, Invoke))
-    return {call.function for call in calls if whole_size(call.function) <= SMALL_KERNEL}
+    return set(walk.reachable([call.function for call in calls if is_small(call.function)]))
 
 
 def _title(segment: Segment, program: Program) -> str:
@@ -113,9 +112,7 @@ def _held(body: Block, shared: tuple[object, ...]) -> tuple[Block, Block]:
     """Make the small records that `body` hands to small kernels local. Gives the copies before and after."""
     before: Block = []
     after: Block = []
-    for call in [
-        each for each in body if isinstance(each, Invoke) and whole_size(each.function) <= SMALL_KERNEL
-    ]:
+    for call in [each for each in body if isinstance(each, Invoke) and is_small(each.function)]:
         for place in call.arguments:
             if not (isinstance(place, Place) and place.root in shared and walk.is_fixed(place)):
                 continue
@@ -304,7 +301,7 @@ class _Writer:
             lines = self._guarded(block, given or [_advance("row", 1)], inner)
             return [*lines, *("    " * inner + each + ";" for each in onward)]
 
-        work = sum(1 for _ in _work(body))
+        work = work_of(body)
         group = next((group for group in (16, 8) if group * work <= _MOST_UNROLLED_NODES), None)
         if group is None or opening or self._skips:
             return [
@@ -371,14 +368,6 @@ class _Writer:
             *self._rows(self._body, append(f"{samples.width}u", depth + 2), count, depth + 1),
             f"{indent}}}",
         ]
-
-
-def _work(body: Block) -> Iterator[object]:
-    """The nodes that one pass through `body` runs. A loop inside counts as too many."""
-    for node in walk.nodes(body):
-        yield from range(_MOST_UNROLLED_NODES) if isinstance(node, For) else (node,)
-        if isinstance(node, Invoke | Call):
-            yield from _work(node.function.body)
 
 
 def _slides(loop: Loop) -> bool:

@@ -147,7 +147,7 @@ def tracker(column="level", **options):
 def test_parameters_that_fixed_point_cannot_take():
     with pytest.raises(ParameterError, match="gain must be from -1 to 0.999969, not 2"):
         tracker().configure(Settings(gain=2.0))
-    with pytest.raises(ParameterError, match="coefficient gain comes to 1.5.*Change gain"):
+    with pytest.raises(ParameterError, match=r"gain comes to 1.5.*Widen the format: Fixed\(16, 14\)"):
         tracker(coefficients=lambda p: {"gain": 2 * p.gain}).configure(Settings(gain=0.75))
     with pytest.raises(ParameterError, match="Only the float twin has a choice of sampler"):
         tracker().configure(Settings(sampler="rejection"))
