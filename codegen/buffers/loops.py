@@ -117,8 +117,8 @@ def _held(body: Block, shared: tuple[object, ...]) -> tuple[Block, Block]:
             if not (isinstance(place, Place) and place.root in shared and walk.is_fixed(place)):
                 continue
             others = [each for each in walk.places(body) if walk.overlap(each, place)]
-            is_small = is_kind(place.shape, "record") and 0 < leaf_count(place.shape) <= _MOST_HELD_NUMBERS
-            if not is_small or any(each != place for each in others):
+            fits = is_kind(place.shape, "record") and 0 < leaf_count(place.shape) <= _MOST_HELD_NUMBERS
+            if not fits or any(each != place for each in others):
                 continue
             local = Place(Root(f"own_{place.root.name}", place.shape, "local"))
             before.append(Copy(call.line, local, place))
