@@ -1,14 +1,14 @@
-"""The jump detector. Its five methods are one kernel with different boosts.
+"""The jump detector. The paper's five methods are one kernel with different boosts; `adaptive` has its own.
 
-Variances are in units of the reading's variance. The estimate's variance then equals the gain, and the
-formats hold at any noise level.
+The paper's variances are in units of the reading's variance. The estimate's variance then equals the gain,
+and the formats hold at any noise level.
 """
 
 import math
 from typing import Any
 
-from fixedpoint import Fixed, Flag, Record, Tracker, clamp, kernel, ldexp, reciprocal
-from reference.trackers.jump import TWINS, steady_gain
+from fixedpoint import Fixed, Flag, Record, Tracker, clamp, index_format, kernel, ldexp, reciprocal, sqrt
+from reference.trackers.jump import TWINS, adaptive, steady_gain
 from reference.trackers.jump.model import LARGEST_BOOST, JumpParameters
 
 __all__ = ["METHODS"]
@@ -94,6 +94,104 @@ def coefficients(parameters: JumpParameters) -> dict[str, float]:
     }
 
 
+Error = Fixed(32, 20, low=-2046, high=2046, unit="input")
+Spread = Fixed(32, 20, low=adaptive.LEAST_SPREAD, high=adaptive.MOST_SPREAD, unit="input")
+SpreadChange = Fixed(32, 20, unit="input")
+Deviation = Fixed(32, 20, signed=False, unit="input")
+Threshold = Fixed(32, 24, low=0, high=64, unit="spreads")
+Surprise = Fixed(32, 29, low=-adaptive.MOST_TAUGHT, high=adaptive.MOST_TAUGHT, unit="spreads")
+LearntGain = Fixed(32, 31, low=adaptive.LEAST_GAIN, high=adaptive.MOST_GAIN)
+Factor = Fixed(32, 30, low=0)
+Count = index_format(adaptive.LONGEST_MEMORY + 1)
+Memory = Fixed(16, low=1, high=adaptive.LONGEST_MEMORY)
+Run = index_format(adaptive.WIDENING_RUN + 1)
+
+
+class AdaptiveParams(Record):
+    threshold: Threshold  # the alarm level
+    memory: Memory  # readings over which the spread is learnt
+
+
+class AdaptiveState(Record):
+    level: FineLevel
+    spread: Spread  # the mean size of the prediction's error
+    gain: LearntGain  # stands for the ratio of wander to noise
+    lean: Surprise  # the recent errors' mean
+    last_error: Error
+    outliers: Run  # of late, less the other readings
+    seen: Count  # readings
+    age: Count  # readings that the level is the mean of
+
+
+class AdaptiveEstimate(Record):
+    estimate: Level  # the filtered level
+    alarm: Flag  # 1 where a second reading confirms a jump
+    noise: Deviation  # the rms of a reading
+    wander: Deviation  # the rms of the level's change in one sample
+
+
+@kernel
+def adaptive_init(state: AdaptiveState, params: AdaptiveParams) -> None:
+    """Start knowing nothing."""
+    state.gain = LearntGain(adaptive.FIRST_GAIN)
+
+
+@kernel
+def learn_gain(state: AdaptiveState, error: Any) -> None:
+    """Errors that lean the way the last ones did mean that the level outruns the filter."""
+    most = adaptive.MOST_TAUGHT * state.spread
+    surprise = Surprise(clamp(error, -most, most) / state.spread)
+    growth = Factor(1 + ldexp(surprise * state.lean, -adaptive.GAIN_PLACES))
+    state.gain = LearntGain(clamp(state.gain * growth, LearntGain.min, LearntGain.max))
+    state.lean = Surprise(state.lean + ldexp(state.gain * Surprise(ldexp(surprise - state.lean, -1)), 1))
+
+
+@kernel
+def learn_spread(state: AdaptiveState, error: Any, rows: Any) -> None:
+    spread, taught = state.spread, abs(error)
+    if state.seen > adaptive.STARTING_ROWS:
+        taught = min(taught, adaptive.MOST_TAUGHT * spread)
+    if state.outliers >= adaptive.WIDENING_RUN:
+        spread += ldexp(spread, -1)
+    else:
+        spread += SpreadChange((taught - spread) / rows)
+    state.spread = Spread(clamp(spread, Spread.min, Spread.max))
+
+
+@kernel
+def adaptive_step(state: AdaptiveState, params: AdaptiveParams, reading: Level) -> AdaptiveEstimate:
+    """Follow the level, and raise an alarm when two readings far from it agree with each other."""
+    error, limit, seen = reading - Level(state.level), params.threshold * state.spread, state.seen
+    is_outlier = seen > adaptive.STARTING_ROWS and abs(error) > limit
+    alarm = is_outlier and abs(state.last_error) > limit and abs(error - state.last_error) < limit
+    if seen < 1:
+        state.level = reading
+    elif alarm:
+        state.level = FineLevel(state.level + ldexp(error + state.last_error, -1))
+        state.age, state.lean = 1, 0
+    else:
+        if is_outlier:
+            state.outliers = min(state.outliers + 1, Run.max)
+        else:
+            state.outliers = max(state.outliers - 1, 0)
+            gain = max(state.gain, Gain(Factor(1) / (max(state.age, 1) + 1)))
+            state.level = FineLevel(state.level + gain * error)
+            if seen > adaptive.STARTING_ROWS:
+                learn_gain(state, error)
+        learn_spread(state, error, min(seen, params.memory))
+    state.last_error, state.seen, state.age = error, min(seen + 1, Count.max), min(state.age + 1, Count.max)
+    rms = Deviation(Factor(adaptive.RMS_A_MEAN) * state.spread)
+    noise = Deviation(rms * Factor(sqrt(1 - state.gain)))
+    return AdaptiveEstimate(Level(state.level), alarm, noise, Deviation(rms * state.gain))
+
+
+def adaptive_coefficients(parameters: adaptive.AdaptiveParameters) -> dict[str, float]:
+    return {"threshold": parameters.threshold * adaptive.RMS_A_MEAN}
+
+
 METHODS = {
-    method: Tracker(twin, kernels=(init, step), coefficients=coefficients) for method, twin in TWINS.items()
+    method: Tracker(twin, (adaptive_init, adaptive_step), adaptive_coefficients)
+    if method == "adaptive"
+    else Tracker(twin, (init, step), coefficients)
+    for method, twin in TWINS.items()
 }

@@ -13,7 +13,7 @@ from hil.verification import Exactness
 from reference import ArraySignal, Prepared
 
 METHODS = {
-    "jump": "pulse kalman hold ramp-up ramp-down",
+    "jump": "pulse kalman hold ramp-up ramp-down adaptive",
     "hop": "bank prior optimal outer rbpf",
     "harmonic": "rbpf gauss optimal sir rpf aux ekf",
     "chirp": "rbpf gauss optimal sir ekf",
@@ -30,7 +30,7 @@ def test_these_are_all_the_methods():
     assert sorted(
         method["name"] for tracker in hil.list_trackers() for method in tracker["methods"]
     ) == sorted(NAMES)
-    assert len(NAMES) == 33
+    assert len(NAMES) == 34
 
 
 def extreme_signals(design):

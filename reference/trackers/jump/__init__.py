@@ -1,7 +1,7 @@
 """Frequency-jump detection, after Mohamed, Shalash and Kamal, "Fast Accurate Detection of Frequency Jumps
 Using Kalman Filter with Non Linear Improvements"."""
 
-from reference.trackers.jump import kalman, model
+from reference.trackers.jump import adaptive, kalman, model
 from reference.trackers.jump.kalman import bandwidth, steady_gain
 from reference.trackers.jump.preparation import prepare
 from reference.trackers.jump.review import AlarmReview
@@ -39,3 +39,19 @@ TWINS = {
         ("ramp-down", model.RampDownParameters(), "Kalman filter that opens wide, then less with each alarm"),
     )
 }
+TWINS["adaptive"] = Twin(
+    "jump:adaptive",
+    adaptive.AdaptiveParameters(),
+    (
+        _COLUMNS[0],
+        Column("alarm", "plain", "1 where a second reading confirms a jump", tolerance=0.05),
+        Column("noise", "amplitude", "the rms of a reading", tolerance=0.01),
+        Column("wander", "amplitude", "the rms of the level's change in one sample", tolerance=0.01),
+    ),
+    adaptive.start,
+    adaptive.simulate,
+    "learns level, noise and wander as it goes, for a log whose noise changes",
+    real_input=True,
+    prepare=adaptive.prepare,
+    review=AlarmReview,
+)

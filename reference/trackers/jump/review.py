@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reference.parameters import Parameters
 from reference.trackers.jump.model import JumpParameters
 from reference.twin import Columns, Review
 
@@ -10,7 +11,8 @@ _FLOOD_RUNS, _FLOOD_ROWS = 10, 200
 
 
 class AlarmReview(Review):
-    def __init__(self, parameters: JumpParameters) -> None:
+    def __init__(self, parameters: Parameters) -> None:
+        self._assumes_noise = isinstance(parameters, JumpParameters)
         self._rows = self._alarms = self._runs = 0
         self._trial, self._last = -1.0, 0.0
         self._recent = np.zeros((0, 2))  # the row and the time at which each of the latest runs began
@@ -39,9 +41,13 @@ class AlarmReview(Review):
     def warnings(self) -> list[str]:
         if self._flood is None:
             return []
+        remedy = (
+            "The noise there is probably greater than the filter assumes, so they are not jumps. Use "
+            "jump:adaptive, which learns the noise as it goes, or raise -p noise= or -p threshold=."
+            if self._assumes_noise
+            else "They are probably bursts of noise, not jumps. Raise -p threshold=."
+        )
         return [
             f"The alarms flood between times {self._flood[0]:.12g} and {self._flood[1]:.12g}: "
-            f"{_FLOOD_RUNS} or more separate ones within {_FLOOD_ROWS} rows. The noise there is probably "
-            "greater than the filter assumes, so they are not jumps. Raise -p noise= or -p threshold=, or "
-            "track that part alone with --start and --stop."
+            f"{_FLOOD_RUNS} or more separate ones within {_FLOOD_ROWS} rows. {remedy}"
         ]
