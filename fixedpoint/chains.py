@@ -10,11 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from fixedpoint.compiler.program import compile_program
+from fixedpoint.design import Design
 from fixedpoint.joints.fitting import takes
 from fixedpoint.joints.glue import Entry, Joined, glue, most_burst, output_record
 from fixedpoint.joints.stage import Stage
 from fixedpoint.language.formats import Complex, ComplexFormat, Fixed
 from fixedpoint.language.kernels import kernel
+from fixedpoint.language.overrides import Overrides, applied
 from fixedpoint.language.shapes import is_kind
 from fixedpoint.language.source import KernelError
 from fixedpoint.language.storage import Record
@@ -46,6 +49,14 @@ class Plan:
             Link(tracker.twin.settled(tracker.twin.defaults), tracker.twin.defaults, _fields(joined))
             for tracker, joined in zip(self.trackers, self.stages, strict=True)
         ]
+
+
+@dataclass(frozen=True)
+class Part:
+    label: str
+    tracker: Tracker
+    link: Link
+    overrides: Overrides  # those of the chain's that it has a use for
 
 
 def _fields(joined: Joined) -> tuple[Source, ...]:
@@ -146,6 +157,26 @@ class Chain(Tracker):
         chosen = self._columns(parameters) if callable(self._columns) else self._columns
         return Plan(trackers, stages, _sources(listed, chosen))
 
+    def parts(self, design: Design) -> list[Part]:
+        """Each stage of a design as a tracker of its own, to be judged or counted alone."""
+        with applied(design.overrides):
+            plan = self.plan(design.parameters)
+            given = [each.coefficients(each.twin.defaults, design.seed) for each in plan.trackers]
+        found = []
+        for joined, link, values in zip(plan.stages, plan.links, given, strict=True):
+            alone = Tracker(link.twin, (joined.stage.init, joined.stage.step), values)  # type: ignore[arg-type]
+            overrides = design.overrides
+            if overrides:
+                with applied(overrides):
+                    entry = alone.entry(link.parameters)
+                    program = compile_program(entry.init, entry.step)
+                overrides = Overrides(
+                    {name: words for name, words in overrides.formats.items() if name in program.formats},
+                    {name: error for name, error in overrides.tables.items() if name in program.tables},
+                )
+            found.append(Part(joined.label, alone, link, overrides))
+        return found
+
     def _start(self, parameters: Parameters, seed: int) -> Filter:
         plan = self.plan(parameters)
         layout = Layout(output_record(plan.stages, plan.columns), "output")
@@ -205,8 +236,12 @@ def chain(
     columns: Mapping[str, str] | None = None,
     summary: str = "",
     scenario: Callable[[Any, int, int], Scenario] | None = None,
+    tolerances: Mapping[str, float] | None = None,
 ) -> Chain:
-    """Join stages. The parameters are `LABEL_PARAMETER`; the scenario is by default the first stage's."""
+    """Join stages. The parameters are `LABEL_PARAMETER`; the scenario is by default the first stage's.
+
+    `tolerances` replaces, by column, those that follow from the stages' own.
+    """
     if not isinstance(name, str):
         raise KernelError("A chain starts with its name.", 'Write chain("modem", first, second, ...).')
     trackers = _labelled(stages)
@@ -241,11 +276,13 @@ def chain(
         return replace(prepared, parameters=parameters.updated(values), locate=None)
 
     sources = _sources(trackers, columns)
+    for unknown in sorted((tolerances or {}).keys() - sources.keys()):
+        raise KernelError(f"The chain has no column {unknown!r}.", f"Its columns are: {', '.join(sources)}.")
     twin = replace(
         Twin(name, defaults, summary=summary or " > ".join(trackers), prepare=prepare),
         columns=tuple(_column(key, twins, sources) for key in sources),
         scenario=scenario or first_scenario,
-        tolerances=lambda parameters: _tolerances(made.plan(parameters)),
+        tolerances=lambda parameters: _tolerances(made.plan(parameters)) | dict(tolerances or {}),
         real_input=first.twin.real_input,
         raw_input=first.twin.raw_input,
         random=any(twin.random for twin in twins),
@@ -297,14 +334,17 @@ class _Nothing(Record):
 
 
 def cast(to: Any) -> Tracker:
-    """A stage that rounds and limits the signal to a format. Its float twin changes nothing."""
+    """A stage that rounds and limits the signal to a format. Its float twin changes nothing.
+
+    Its tolerance is that of 16 bits, so a coarser cast shows in the verdict.
+    """
     part = to.part if isinstance(to, ComplexFormat) else to
     if not isinstance(part, Fixed):
         raise KernelError(f"cast() takes a format, and this is {to!r}.", "Write cast(Fixed(16, 15)).")
     twin = Twin(
         "cast",
         BlockParameters(),
-        (Column(OUTPUT, "amplitude", tolerance=float(part.eps)),),
+        (Column(OUTPUT, "amplitude", tolerance=max(float(part.max), 1) * 2.0**-14),),
         lambda parameters, seed: lambda samples: {OUTPUT: samples},
         raw_input=True,
         prepare=prepare_raw,

@@ -80,7 +80,7 @@ def _losses(found: list[_Rounded]) -> tuple[str, ...]:
     said = []
     for path, items in arrays.items():
         size, form = math.hypot(*(each.value for each in items)), items[0].form
-        words = f"{form}, whose step is {2.0**-form.frac:.3g}"
+        words = f"{form} ({form.bits} bits, {form.frac} after the point)" if form.name else str(form)
         if len(items) > _MOST_JUDGED_SINGLY or items[0].path[-1] in ("real", "imag"):
             if (error := math.hypot(*(each.error for each in items))) > _MOST_SHARE_LOST * size:
                 said.append(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reference.parameters import Parameters
+from reference.rows import burst_items, values_at
 from reference.twin import OUTPUT, READY, Band, Column, Columns, Filter, Twin, reported
 
 # A column of a stage: the stage's place in the chain, and the column's name.
@@ -42,38 +43,34 @@ def band_of(links: Sequence[Link], source: Source) -> Band:
 def reported_items(twin: Twin, rows: Columns) -> tuple[np.ndarray, Columns]:
     """For each item that a filter reports, the index of the sample that gave it; and the items."""
     kept = reported(rows)
-    values = {}
-    for column in twin.columns:
-        held = np.asarray(rows[column.name])
-        values[column.name] = held if held.ndim > 1 and len(held) == len(kept) else held[kept]
-    bursts = {column.name for column in twin.columns if column.burst}
-    if not bursts:
-        return kept, values
-    width = values[next(iter(bursts))].shape[1]
-    counts = np.asarray(rows[READY][kept], int) if READY in rows else np.full(len(kept), width)
-    valid = np.arange(width) < counts[:, np.newaxis]
+    bursts = {column.name: burst_items(rows, column.name) for column in twin.columns if column.burst}
+    counts = next(iter(bursts.values()))[1] if bursts else 1
     return np.repeat(kept, counts), {
-        name: held[valid] if name in bursts else np.repeat(held, counts, axis=0)
-        for name, held in values.items()
+        name: bursts[name][0] if name in bursts else np.repeat(values_at(rows, name, kept), counts, axis=0)
+        for name in (column.name for column in twin.columns)
     }
 
 
 class Chained:
-    """A running chain. `joints` holds what each stage reported in the latest call."""
+    """A running chain. `taken` and `joints` hold what each stage took and reported in the latest call."""
 
     def __init__(self, links: Sequence[Link], filters: Sequence[Filter]) -> None:
         self._links, self._filters = links, filters
+        self.taken: list[np.ndarray] = []
         self.joints: list[tuple[np.ndarray, Columns]] = []
 
     def run(self, samples: np.ndarray) -> tuple[np.ndarray, dict[Source, np.ndarray]]:
         """For each item that leaves the last stage, its input sample's index and every stage's columns."""
         indices, known = np.arange(len(samples)), dict[Source, np.ndarray]()
-        self.joints = []
+        self.taken, self.joints = [], []
         for place, (link, running) in enumerate(zip(self._links, self._filters, strict=True)):
             if link.fields:
                 samples = np.column_stack([part for source in link.fields for part in _parts(known[source])])
+            self.taken.append(samples)
             if len(samples):
-                kept, items = reported_items(link.twin, running(samples))
+                kept, items = reported_items(
+                    link.twin, {name: np.asarray(held) for name, held in running(samples).items()}
+                )
             else:  # a twin need not cope with an empty signal
                 kept, items = indices, {column.name: np.zeros(0) for column in link.twin.columns}
             indices, known = indices[kept], {source: held[kept] for source, held in known.items()}

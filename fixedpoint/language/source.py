@@ -66,6 +66,20 @@ class KernelError(ValueError):
     def __init__(self, rule: str, remedy: str, line: Line | None = None) -> None:
         super().__init__(rule, remedy, line)
         self.rule, self.remedy, self.line = rule, remedy, line
+        self.others: list[KernelError] = []  # further errors of the same kernel
+
+    @property
+    def is_about_width(self) -> bool:
+        return " bits, and the most is " in self.rule
+
+    def with_others(self, others: "list[KernelError]") -> "KernelError":
+        """This error, which also lists one error for each further line."""
+        made = KernelError(self.rule, self.remedy, self.line)
+        found = {each.line: each for error in (self, *others) for each in (error, *error.others)}
+        made.others = [
+            KernelError(each.rule, each.remedy, line) for line, each in found.items() if line != self.line
+        ]
+        return made
 
     def at(self, line: Line) -> "KernelError":
         """This error, placed at `line` unless it already has a place."""
@@ -74,4 +88,5 @@ class KernelError(ValueError):
     def __str__(self) -> str:
         if self.line is None:
             return f"{self.rule} {self.remedy}"
-        return f"{self.line}: {self.rule} {self.remedy}\n    {self.line.text}"
+        own = f"{self.line}: {self.rule} {self.remedy}\n    {self.line.text}"
+        return "\n".join([own, *map(str, self.others)])

@@ -20,7 +20,7 @@ from hil.jobs.config import Config
 from hil.jobs.trial import SEEDS, SimulatedUnits, Trial
 from hil.listener import Listener
 from hil.outputs import PathName
-from reference import ArraySignal, Prepared, SignalError
+from reference import ArraySignal, Numbers, Prepared, SignalError
 from reference.signals import ScaledSignal
 
 if TYPE_CHECKING:
@@ -191,14 +191,22 @@ class Job:
     def input_files(self) -> list[PathName]:
         """The files that this job reads, which no output may replace."""
         family = split_name(self.name)[0]
-        files = (self._signal, self._config_file, family if is_file_name(family) else None)
+        files: tuple[object, ...] = (
+            self._signal,
+            self._config_file,
+            family if is_file_name(family) else None,
+        )
+        files += tuple(
+            value.path for value in self.parameters.values().values() if isinstance(value, Numbers)
+        )
         return [file for file in files if isinstance(file, str | os.PathLike)]
 
     def arguments(self) -> list[str]:
         """The command-line arguments that give this job."""
         words = [self.name] + ([os.fspath(self.file)] if self.file is not None else [])
         for name in self._changes:
-            words += ["-p", f"{name}={getattr(self.parameters, name)}"]
+            value = getattr(self.parameters, name)
+            words += ["-p", f"{name}={getattr(value, 'path', None) or value}"]
         options = {"config": self._config_file, "seed": self.seed, "samples": self.samples, "gain": self.gain}
         for name, value in (options | self.input_options).items():
             for each in value if isinstance(value, list | tuple) else [] if value is None else [value]:
@@ -220,6 +228,8 @@ class Job:
 
     def _warned_of(self, design: fixedpoint.Design) -> fixedpoint.Design:
         """Pass on what rounding did to the coefficients, unless the formats are only being tried."""
+        for text in design.remarks if design.overrides == self.overrides else ():
+            self.note(text)
         for text in design.warnings if design.overrides == self.overrides else ():
             self.warn(text)
         return design

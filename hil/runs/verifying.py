@@ -22,6 +22,7 @@ from hil.outputs import PathName, check_outputs, json_text, replacing
 from hil.runs import explanations
 from hil.runs.track_file import writing_track
 from hil.verification.accuracy import BoardRun, judge_accuracy
+from hil.verification.accuracy.joints import compare_joints
 from hil.verification.accuracy.statistics import FEWEST_TRIALS
 from hil.verification.edited_tables import edited_entries
 from hil.verification.exactness import Exactness, Mismatch
@@ -103,6 +104,7 @@ def verify(
             accuracy=accuracy,
             wrong_bit=wrong_bit,
             blame=explanations.find_blame(job) if needs_blame else None,
+            joints=compare_joints(job.first_trial) if needs_blame else (),
             link=statistics,
             image=attached.image,
             build_hash=link.hello.build_hash.hex(),

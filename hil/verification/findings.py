@@ -19,3 +19,18 @@ class Blame:
     name: str
     lines: tuple[str, ...]
     share: float
+
+
+@dataclass(frozen=True)
+class Joint:
+    """The signal that one stage of a chain hands on. All three figures are rms."""
+
+    stage: str
+    column: str
+    error: float  # from the float chain's
+    limit: float
+    size: float  # of the float chain's
+
+    @property
+    def passed(self) -> bool:
+        return self.error <= self.limit

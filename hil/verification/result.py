@@ -12,7 +12,7 @@ from hil.jobs.job import Job
 from hil.link import Statistics
 from hil.verification.accuracy import Accuracy
 from hil.verification.exactness import Exactness
-from hil.verification.findings import Blame, WrongBit
+from hil.verification.findings import Blame, Joint, WrongBit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +25,7 @@ class Verdicts:
     accuracy: Accuracy
     wrong_bit: WrongBit | None = None  # when exactness failed
     blame: tuple[Blame, ...] | None = None  # when accuracy failed: what adds most error, worst first
+    joints: tuple[Joint, ...] = ()  # when a chain's accuracy failed: the error after each stage
     link: Statistics = field(repr=False)
     image: boards.Image | None = field(repr=False)  # None if the board was already running
     build_hash: str
@@ -66,6 +67,8 @@ class Verdicts:
             "mismatches": self.mismatches,
             "saturations": self.saturations,
             "accuracy": self.accuracy.as_json() | {"blame": [asdict(entry) for entry in self.blame or ()]},
+            "joints": [asdict(joint) | {"passed": joint.passed} for joint in self.joints],
+            "block": self.bench.block,
             "exactness": {
                 "passed": exactness.passed,
                 "checksums": exactness.checksums,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from hil.verification.findings import Blame
+from hil.verification.findings import Blame, Joint
 from hil.verification.result import Verdicts
 
 _MOST_SITES = 3
@@ -82,6 +82,7 @@ def accuracy_lines(result: Verdicts) -> list[str]:
         lines.append(f"Judged on {accuracy.samples:,} samples: later, the float filter diverges too.")
     if accuracy.unjudged:
         lines.append(f"Not judged: {', '.join(accuracy.unjudged)}")
+    lines += _joint_lines(result.joints)
     use = accuracy.input
     if use is not None and use.diagnosis():
         return lines + _blame_lines(result.blame)
@@ -96,6 +97,21 @@ def accuracy_lines(result: Verdicts) -> list[str]:
             "Finer formats do not lower the error, so the kernel and the twin compute different things."
         )
     return lines + _blame_lines(result.blame)
+
+
+def _joint_lines(joints: tuple[Joint, ...]) -> list[str]:
+    if not joints:
+        return []
+    first = next((joint.stage for joint in joints if not joint.passed), None)
+    width = max(len(joint.stage) for joint in joints)
+    return [
+        f"The first stage that loses it is {first}:" if first else "No stage's signal is over its own limit:",
+        *(
+            f"  {joint.stage:<{width}}  {joint.error:.2g} rms from float (limit {joint.limit:.2g}), "
+            f"in a signal of {joint.size:.2g}"
+            for joint in joints
+        ),
+    ]
 
 
 def _blame_lines(blame: tuple[Blame, ...] | None) -> list[str]:

@@ -38,7 +38,15 @@ def command(
     """
     check_outputs([json], job.input_files())
     cost = hil.measure_cost(
-        job, board, arithmetic, compiler=compiler, optimise=optimise, port=port, baud=baud, block=block
+        job,
+        board,
+        arithmetic,
+        compiler=compiler,
+        optimise=optimise,
+        port=port,
+        baud=baud,
+        block=block,
+        by_stage=True,
     )
     rate = job.first_trial.prepared.signal.rate if job.file else job.input_options.get("rate")
     load = None if rate is None else cost.load(rate)
@@ -47,6 +55,12 @@ def command(
         write_json(json, cost.summary() | verdict | {"warnings": job.warnings})
     terminal.say(f"{cost.tracker} on {cost.board}, {cost.arithmetic}, built by {cost.compiler}")
     terminal.say_table(_figures(cost) + _rates(cost, rate, load), "  ")
+    if cost.stages:
+        terminal.say("Mean instructions in each stage, built alone, for each sample that enters the chain")
+        total = sum(cost.stages.values())
+        terminal.say_table(
+            [(name, f"{part:,.1f}", f"{part / total:.1%}") for name, part in cost.stages.items()], "  "
+        )
     terminal.say("Mean instructions in each function, without those it calls")
     rows = list(cost.profile.items())
     rest = [("others", sum(share for _, share in rows[_PROFILE_ROWS:]))] * (len(rows) > _PROFILE_ROWS)

@@ -20,6 +20,7 @@ from hil.errors import UsageError
 from hil.jobs.job import Job, JobLike
 from hil.outputs import PathName
 from hil.porting.cost import counting, symbols, tracing
+from hil.porting.cost.by_stage import stage_costs
 from hil.porting.cost.firmware import Firmware
 from hil.porting.cost.load import Load, load_of
 from hil.porting.cost.workload import Workload
@@ -49,6 +50,7 @@ class Cost:
     cycles_mean: float | None = None  # from a real board's counter
     rows: Columns = field(default_factory=dict, repr=False, compare=False)  # from the bundled emulator
     block: int | None = None  # samples in each call of `_process`; None for `_step`
+    stages: dict[str, float] = field(default_factory=dict)  # with `by_stage`, the share of each of a chain's
     # The instructions of each step or buffer.
     calls: np.ndarray = field(default_factory=lambda: np.zeros(0, int), repr=False, compare=False)
 
@@ -85,10 +87,12 @@ def measure_cost(
     port: str | None = None,
     baud: int | None = None,
     block: int | None = None,
+    by_stage: bool = False,
 ) -> Cost:
     """The cost of the job's tracker on the job's signal. With `port`, that board's cycles are read too.
 
     With `block`, the library's `_process` is called on that many samples at a time, in place of `_step`.
+    With `by_stage`, each stage of a chain is also built and counted alone.
     """
     job, block = Job.of(job), checked_block(block)
     target = board if isinstance(board, boards.Board) else boards.load(board)
@@ -110,6 +114,11 @@ def measure_cost(
     samples = len(count.steps) * (block or 1)
     flash, ram = symbols.sizes(image.elf, firmware_sources)
     shares = symbols.profile(image.elf, f"{codegen.c_name(firmware.design)}.c", count.by_address)
+
+    def count_alone(stage: Job, length: int | None) -> float:
+        options = {"compiler": compiler, "optimise": optimise, "block": length}
+        return measure_cost(stage, target, arithmetic, **options).instructions_mean  # type: ignore[arg-type]
+
     named = target.name if isinstance(board, boards.Board) else board
     return Cost(
         tracker=firmware.design.name,
@@ -131,6 +140,7 @@ def measure_cost(
         else _cycles(job, work, Bench(board=named, port=port, baud=baud, block=block)),
         rows=work.columns(count.outputs),
         block=block,
+        stages=stage_costs(job, samples, block, count_alone) if by_stage else {},
         calls=np.array(count.steps),
     )
 

@@ -36,6 +36,7 @@ class _Tally:
     left_out: int = 0
     squares: float = 0.0
     worst: float = 0.0
+    weight: float = 0.0
     float_squares: float = 0.0
     waiting: list[np.ndarray] = field(default_factory=list)  # items of a burst that only some runs have given
 
@@ -57,6 +58,7 @@ class _Tally:
             usual = float(np.quantile(np.nan_to_num(moved), 0.25, weights=weights, method="inverted_cdf"))
             firm = ~(moved > max(tolerance, _EDGE_FACTOR * usual))
         self.count += int(firm.sum())
+        self.weight += float(weights[firm].sum())
         self.left_out += int((~firm).sum())
         self.squares += float(np.sum(apart[firm] ** 2))
         peaks = np.abs(column.difference(others[0], expected)).reshape(len(firm), -1).max(axis=1) * weights
@@ -178,6 +180,8 @@ def _weights(column: Column, reference: Columns, kept: np.ndarray) -> np.ndarray
 def _check(tally: _Tally, tolerance: float) -> Check:
     if math.isnan(tally.error):
         text = "the float reference gave values that are not finite"
+    elif tally.count and not tally.weight:
+        text = f"there is nothing to compare, since {tally.column.weight} is 0 on every row of the float run"
     elif tally.count:
         text = f"{tally.error:.2g} rms from float (limit {tolerance:.2g}), {tally.worst:.2g} at worst"
     else:
@@ -187,7 +191,7 @@ def _check(tally: _Tally, tolerance: float) -> Check:
     return Check(
         method="samples",
         column=tally.column.name,
-        passed=tally.error <= tolerance and tally.count > 0,
+        passed=tally.error <= tolerance and tally.weight > 0,
         error=tally.error,
         limit=tolerance,
         text=text,
