@@ -4,7 +4,7 @@ from reference.arrays import Numbers
 from reference.linear import linear
 from reference.parameters import ParameterError, Parameters, parameter
 from reference.signals import ArraySignal, Prepared, Signal, SignalError
-from reference.twin import Band, Column, Columns, Filter, Review, Scenario, Twin
+from reference.twin import Band, Column, Columns, Filter, Review, Scenario, Series, Twin
 
 __all__ = [
     "ArraySignal",
@@ -18,6 +18,7 @@ __all__ = [
     "Prepared",
     "Review",
     "Scenario",
+    "Series",
     "Signal",
     "SignalError",
     "Twin",

@@ -69,6 +69,22 @@ class Band:
         return Band(self.rate * inner.rate, self.shift + self.rate * inner.shift, iq)
 
 
+@dataclass(frozen=True)
+class Series:
+    """Says that rows take turns among several series, such as one for each satellite."""
+
+    key: str  # the column that tells them apart
+    valid: str  # a column that is 0 on rows that mean nothing
+    spacing: float  # input samples from one row of a series to its next
+    clear: Callable[[Columns], np.ndarray]  # which of these valid rows any right run must give too
+    plotted: tuple[str, ...]  # the columns to draw, in a colour for each series
+    rates: Mapping[str, float] = field(default_factory=dict)  # by which columns advance in a sample
+    unsigned: tuple[str, ...] = ()  # columns of 0 and 1 whose polarity is arbitrary
+    # A frequency that all series share, in the input's Hz, and the column that is 0 while there is none.
+    tone: tuple[str, str] | None = None
+    sample_rate: float = 1.0  # to which those Hz refer
+
+
 class Review:
     """What a twin has to say of a run. A subclass keeps counts, not rows: a recording may be long."""
 
@@ -137,6 +153,8 @@ class Twin:
     tolerances: Callable[[Any], Mapping[str, float]] | None = None
     # From the parameters: whether the columns are bursts, for a filter that raises the rate only sometimes.
     bursts: Callable[[Any], bool] | None = None
+    # From the parameters, for a filter whose rows take turns. Each series is then judged and drawn alone.
+    series: Callable[[Any], Series] | None = None
 
     def settled(self, parameters: Parameters) -> "Twin":
         """This twin with the columns that hold for `parameters`."""

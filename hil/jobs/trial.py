@@ -11,7 +11,7 @@ import numpy as np
 
 import fixedpoint
 from hil.errors import UsageError
-from reference import Column, Columns, Filter, Prepared, Scenario, Signal, Twin
+from reference import Column, Columns, Filter, Prepared, Scenario, Series, Signal, Twin
 from reference.lab import Engine
 from reference.rows import READY, burst_items, reported, values_at
 from reference.signals import CHUNK_SAMPLES
@@ -81,6 +81,10 @@ class Trial:
     def source_length(self) -> int:
         """How many samples of `source` the run covers."""
         return max(1, round(self.source.length * self.length / self.prepared.signal.length))
+
+    @property
+    def series(self) -> Series | None:
+        return self.twin.series(self.prepared.parameters) if self.twin.series else None
 
     def chunks(self, size: int = CHUNK_SAMPLES) -> Iterator[np.ndarray]:
         """What the filter is fed, in order."""

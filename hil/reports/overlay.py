@@ -27,7 +27,9 @@ class Overlay:
 def overlay_of(run: BoardRun, listener: Listener) -> Overlay:
     """Runs the float filter once more beside the board's stored outputs."""
     trial = run.trial
-    overlay = Overlay(*(Sketch(trial.length) for _ in range(6)))
+    overlay = Overlay(
+        *(Sketch(trial.length, trial.series) for _ in range(3)), *(Sketch(trial.length) for _ in range(3))
+    )
     running, first = trial.start("float"), 0
     bursts = {column.name for column in trial.twin.columns if column.burst}
     for samples, board in run.chunks():

@@ -12,9 +12,10 @@ from hil.errors import UsageError
 from hil.jobs.job import Job
 from hil.outputs import PathName
 from hil.reports.overlay import Overlay
+from hil.reports.series import draw_series, name_series
 from hil.reports.sketch import Sketch
 from hil.reports.spectrogram import spectrogram
-from reference import Column
+from reference import Column, Series
 
 _KINDS = ("png", "svg", "pdf", "jpg", "jpeg")
 _WIDTH_INCHES, _DOTS_AN_INCH = 10, 110
@@ -39,6 +40,8 @@ def image(figure: Figure, kind: str = "png") -> bytes:
 
 def track_figure(job: Job, track: Sketch, title: str) -> Figure:
     """The first trial's track over its spectrogram or raw record, with the other outputs below."""
+    if track.series is not None:
+        return _series_figure(job, track, track.series, title)
     columns = list(job.twin.columns)
     as_record = job.twin.real_input or job.first_trial.source.read(0, 1).ndim > 1
     kind = "level" if as_record else "frequency"
@@ -63,6 +66,22 @@ def track_figure(job: Job, track: Sketch, title: str) -> Figure:
         else:
             _draw(axes, track, column, _BOARD)
             axes.set_ylabel(_label(job, column, track))
+    return figure
+
+
+def _series_figure(job: Job, track: Sketch, series: Series, title: str) -> Figure:
+    figure, (top, *panels) = _panels(job, [2.4] + [2.6] + [1.6] * (len(series.plotted) - 1))
+    top.set_title(_text(title + (", trial 0" if job.has_trials else "")))
+    _draw_spectrogram(top, job)
+    for axes, name in zip(panels, series.plotted, strict=True):
+        draw_series(axes, track, name)
+        axes.set_ylabel(_text(name))
+    name_series(panels[0], _text(series.key))
+    if track.tone and series.tone:
+        times, hertz = track.tone.points(series.tone[0])
+        frequencies = job.first_trial.units.frequency(hertz / series.sample_rate)
+        top.plot(times, frequencies, ".", color=_BOARD, markersize=2, label=_text(series.tone[0]))
+        _legend(top)
     return figure
 
 

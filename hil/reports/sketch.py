@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reference import Columns
+from reference import Columns, Series
 
 BUCKETS = 3000  # a few for each pixel of a plot's width
 _MOST_ELEMENTS = 256  # of an array, down a panel
@@ -14,8 +14,10 @@ class Sketch:
     A complex column is kept as NAME and NAME.imag, and a column of arrays as its largest magnitudes.
     """
 
-    def __init__(self, length: int) -> None:
-        self._length = length
+    def __init__(self, length: int, series: Series | None = None) -> None:
+        self._length, self.series = length, series
+        self.parts: dict[float, Sketch] = {}  # of each series, its valid rows
+        self.tone = Sketch(length) if series and series.tone else None  # the rows that have it
         self._low: Columns = {}
         self._high: Columns = {}
         self._pictures: dict[str, tuple[np.ndarray, np.ndarray]] = {}
@@ -24,6 +26,8 @@ class Sketch:
         """Take in the `rows` of the samples `indices`, which rise and stay below the length."""
         if not len(indices):
             return
+        if self.series and self.series.key in rows:
+            self._add_to_series(self.series, indices, rows)
         buckets, starts = np.unique(indices * BUCKETS // self._length, return_index=True)
         for name, values in rows.items():
             if values.ndim > 1:
@@ -38,6 +42,17 @@ class Sketch:
                 for extremes, pick in ((self._low, np.fmin), (self._high, np.fmax)):
                     held = extremes.setdefault(key, np.full(BUCKETS, np.nan))
                     held[buckets] = pick(held[buckets], pick.reduceat(np.asarray(part, float), starts))
+
+    def _add_to_series(self, series: Series, indices: np.ndarray, rows: Columns) -> None:
+        def add(sketch: Sketch, kept: np.ndarray, names: tuple[str, ...]) -> None:
+            sketch.add(indices[kept], {name: rows[name][kept] for name in ("time", *names)})
+
+        is_valid = rows[series.valid] != 0
+        for key in np.unique(rows[series.key][is_valid]):
+            part = self.parts.setdefault(float(key), Sketch(self._length))
+            add(part, is_valid & (rows[series.key] == key), series.plotted)
+        if self.tone and series.tone:
+            add(self.tone, rows[series.tone[1]] != 0, series.tone[:1])
 
     def _add_picture(self, name: str, buckets: np.ndarray, magnitudes: np.ndarray) -> None:
         elements = np.arange(0, magnitudes.shape[1], -(-magnitudes.shape[1] // _MOST_ELEMENTS))

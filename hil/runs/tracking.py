@@ -67,7 +67,7 @@ def track(
         kind = plots.image_kind(plot)
     keep = output is None if keep is None else keep
     kept: list[Columns] = []
-    sketch = Sketch(job.first_trial.length)
+    sketch = Sketch(job.first_trial.length, job.first_trial.series)
     if engine == "float" and job.twin.name.partition(":")[0] not in CATALOGUE:
         with suppress(ValueError):  # the kernels may be unfinished
             _ = job.design  # warns of coefficients that the float filter has and fixed point will lack

@@ -20,7 +20,7 @@ METHODS = {
     "carrier": "ekf rbpf",
     "timing": "robust closed open",
     "gps": "ekf gsf mvt",
-    "receiver": "bpsk fsk carrier",
+    "receiver": "bpsk fsk carrier gps",
 }
 NAMES = [f"{tracker}:{method}" for tracker, methods in METHODS.items() for method in methods.split()]
 
@@ -30,7 +30,7 @@ def test_these_are_all_the_methods():
     assert sorted(
         method["name"] for tracker in hil.list_trackers() for method in tracker["methods"]
     ) == sorted(NAMES)
-    assert len(NAMES) == 34
+    assert len(NAMES) == 35
 
 
 def extreme_signals(design):

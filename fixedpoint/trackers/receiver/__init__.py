@@ -1,6 +1,6 @@
 """Whole receivers: chains from a converter's samples to the answer. See docs/receivers.md."""
 
-from fixedpoint.trackers.receiver import bpsk, carrier, fsk
+from fixedpoint.trackers.receiver import bpsk, carrier, fsk, gps
 
 __all__ = ["METHODS"]
 
@@ -8,4 +8,5 @@ METHODS = {
     "bpsk": bpsk.RECEIVER,
     "fsk": fsk.RECEIVER,
     "carrier": carrier.RECEIVER,
+    "gps": gps.RECEIVER,
 }

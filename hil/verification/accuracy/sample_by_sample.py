@@ -15,6 +15,7 @@ import numpy as np
 from hil.errors import UsageError
 from hil.jobs.trial import Trial
 from hil.listener import Listener
+from hil.verification.accuracy.series import compare_series
 from hil.verification.accuracy.verdict import BoardRun, Check
 from reference import Column, Columns, Filter, Twin
 from reference.rows import READY, burst_items, reported, values_at
@@ -112,6 +113,8 @@ def _check_shapes(column: Column, board: np.ndarray, reference: np.ndarray) -> N
 def compare_samples(runs: Sequence[BoardRun], listener: Listener) -> list[Check]:
     """A check for each column with a tolerance."""
     twin = runs[0].trial.twin
+    if twin.series is not None:
+        return compare_series(runs, listener)
     tallies = _tally(runs, {}, listener)
     tolerances = _tolerances(twin, tallies)
     if not all(tallies[name].error <= tolerance for name, tolerance in tolerances.items()):
