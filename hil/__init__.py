@@ -11,6 +11,8 @@ sys.meta_path.insert(0, MovedPackages())
 # Name -> module. Nothing is imported until it is used, so that `bittrue --help` and pytest start quickly.
 _EXPORTS = {
     "Bench": "hil.bench.attaching",
+    "CTracker": "hil.foreign",
+    "CodeFault": "hil.errors",
     "Config": "hil.jobs.config",
     "Cost": "hil.porting.cost",
     "measure_cost": "hil.porting.cost",

@@ -8,6 +8,10 @@ class UsageError(ValueError):
     """Bad usage or input. The message gives cause and remedy."""
 
 
+class CodeFault(Exception):
+    """The C under test crashed or hung on this computer, which fails it before any verdict."""
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of `known`, or else all of them."""
     names = list(known)

@@ -91,6 +91,10 @@ class Model:
         """Where they happened. Plain Python does not know."""
         return {}
 
+    def faults(self) -> list[str]:
+        """What went wrong in the code so far, a sentence each. A kernel is proved to have none."""
+        return []
+
     def checksum(self) -> int:
         """CRC-32 of the packed state."""
         return zlib.crc32(self.state_bytes())

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import fixedpoint
+from codegen.adapter import has_idle_rows
 from hil.link import Link, Portion, Reply
 
 # A portion ends with a checksum of the state, which should not be most of the board's work.
@@ -73,6 +74,12 @@ class Foresight:
 
         for reply in self._link.process(portions(), block):
             yield reply, ahead.popleft()
+
+    def replies(self, chunks: Iterable[np.ndarray], block: int | None) -> Iterator[tuple[Reply, Expected]]:
+        """`ready_rows` for buffers and where idle rows would fill the line, or else `every_row`."""
+        if block or (has_idle_rows(self._design) and self._link.hello.feeds):
+            return self.ready_rows(chunks, block)
+        return self.every_row(chunks)
 
     def _run(self, raw: np.ndarray, idle_rows: bool) -> tuple[Expected, float]:
         model, began = self.model, time.thread_time()

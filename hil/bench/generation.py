@@ -12,10 +12,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import boards
-import codegen
 import fixedpoint
 from hil import defaults
 from hil.errors import UsageError
+from hil.foreign import c_files
 from hil.jobs.job import Job, JobLike
 from hil.outputs import PathName, replacing
 
@@ -29,11 +29,11 @@ def project_files(
     design: fixedpoint.Design, board: boards.Board, baud: int | None = None, block: int | None = None
 ) -> dict[str, str]:
     """The text of every file of a generated folder, by its path there."""
-    library = codegen.library(design)
+    library, adapter = c_files(design, block)
     return {
         **{f"lib/{name}": text for name, text in library.items()},
-        **{f"firmware/{name}": text for name, text in codegen.adapter(design, block).items()},
-        **boards.firmware_files(board, library, baud),
+        **{f"firmware/{name}": text for name, text in adapter.items()},
+        **boards.firmware_files(board, [name for name in library if "/" not in name], baud),
     }
 
 

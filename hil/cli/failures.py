@@ -11,6 +11,7 @@ from typing import Any
 import typer
 
 from hil.cli import terminal
+from hil.errors import CodeFault
 from hil.jobs import usercode
 
 VERDICT_FAILED = 1
@@ -49,6 +50,8 @@ def _explain(error: Exception) -> tuple[int, str]:
         # A package that was never imported has raised nothing, and importing it would only cost time.
         if isinstance(error, getattr(sys.modules.get(module), name, ())):
             return BUILD_OR_LINK, str(error)
+    if isinstance(error, CodeFault):
+        return VERDICT_FAILED, str(error)
     if in_user_file := usercode.explain(error):
         return BAD_INPUT, in_user_file
     if isinstance(error, ValueError):

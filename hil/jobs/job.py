@@ -15,6 +15,7 @@ import numpy as np
 
 import fixedpoint
 from hil.errors import UsageError
+from hil.foreign import CTracker
 from hil.jobs.catalogue import is_file_name, load_tracker, split_name
 from hil.jobs.config import Config
 from hil.jobs.trial import SEEDS, SimulatedUnits, Trial
@@ -199,7 +200,8 @@ class Job:
         files += tuple(
             value.path for value in self.parameters.values().values() if isinstance(value, Numbers)
         )
-        return [file for file in files if isinstance(file, str | os.PathLike)]
+        own_c = self.tracker.gathered.originals.values() if isinstance(self.tracker, CTracker) else ()
+        return [file for file in (*files, *own_c) if isinstance(file, str | os.PathLike)]
 
     def arguments(self) -> list[str]:
         """The command-line arguments that give this job."""

@@ -91,6 +91,10 @@ class Trial:
         for start in range(0, self.length, size):
             yield self.prepared.signal.read(start, min(start + size, self.length))
 
+    def raw(self, most: int) -> np.ndarray:
+        """The raw input of the first samples."""
+        return self.design.quantise(self.prepared.signal.read(0, min(most, self.length)))[0]
+
     def start(self, engine: Engine) -> Filter:
         """A fresh filter on the host."""
         if engine == "fixed":

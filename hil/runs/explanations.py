@@ -8,6 +8,7 @@ from typing import Any
 
 import boards
 from hil.bench import Bench
+from hil.foreign import CDesign
 from hil.jobs.job import Job
 from hil.jobs.trial import Trial
 from hil.link import Link, LinkError
@@ -16,6 +17,7 @@ from hil.verification.exactness import Mismatch
 from hil.verification.findings import Blame, WrongBit
 
 _MOST_BLAMED = 5
+_LONGEST_EXPERIMENT = 1 << 20  # samples
 
 
 def find_wrong_bit(
@@ -42,6 +44,25 @@ def find_wrong_bit(
         return WrongBit(tuple(found.describe()), found.summary())
     saved = f"Vectors that reproduce it, for `bittrue vectors replay`: {path}"
     return WrongBit((*found.describe(), saved), found.summary() | {"reproducer": str(path)})
+
+
+def find_portability_fault(
+    bench: Bench, job: Job, trial: Trial, mismatch: Mismatch, reproducer: PathName | None
+) -> WrongBit | None:
+    """Why hand-written C differs. Its state cannot be saved, so a `reproducer` runs from init."""
+    from hil.vectors.recording import record_run, vectors_of
+    from hil.verification.diagnose.portability import why_it_differs
+
+    design = trial.design
+    assert isinstance(design, CDesign)
+    if mismatch.reply.stop > _LONGEST_EXPERIMENT:
+        job.warn("The mismatch comes too late to look for its cause. Begin nearer to it with --start.")
+        return None
+    job.listener.progress("Looking for the cause", 0, None)
+    raw = trial.raw(mismatch.reply.stop)
+    if reproducer is not None:
+        vectors_of(design, [record_run(design, [raw])], "the first wrong output").save(reproducer)
+    return why_it_differs(bench, design, raw)
 
 
 def find_blame(job: Job) -> tuple[Blame, ...] | None:

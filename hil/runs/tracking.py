@@ -144,6 +144,8 @@ class _Run:
             rows = design.run(model, raw)
             self.clipped += clipped
             self.saturations += (model.saturations - before) % (1 << 32)
+            for fault in model.faults():
+                self._job.warn(fault)
             return rows
 
         return running

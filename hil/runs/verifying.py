@@ -6,14 +6,16 @@ import itertools
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import BinaryIO
 
 from codegen.adapter import has_idle_rows
 from hil import defaults
 from hil.bench import Bench
-from hil.errors import UsageError
+from hil.errors import CodeFault, UsageError
+from hil.foreign import CDesign, usual_block
+from hil.foreign.examining import examine
 from hil.jobs.job import Job, JobLike
 from hil.jobs.reviewing import Reviewer
 from hil.jobs.trial import Trial
@@ -31,6 +33,7 @@ from hil.verification.spool import ReadySpool, Spool
 from hil.verification.summary import Verification
 
 MOST_TRIALS = 100_000
+_EXAMINED_SAMPLES = 1 << 16
 _MOST_QUOTED = 1000  # characters of a compiler's warnings
 
 
@@ -44,6 +47,7 @@ def verify(
     optimise: str | int = defaults.OPTIMISE,
     baud: int | None = None,
     block: int | None = None,
+    outputs_only: bool = False,
     trials: int | None = None,
     diagnose: bool = True,
     reproducer: PathName | None = None,
@@ -74,21 +78,31 @@ def verify(
 
         plots.image_kind(plot)
     job.listener.progress("Compiling the model", 0, None)
-    job.design.model()  # now, so that the time is not put down to the link
+    design, wrong_bit = job.design, None
+    design.model()  # now, so that the time is not put down to the link
+    is_c = isinstance(design, CDesign)
+    exactness = Exactness(outputs_only=outputs_only or is_c)
+    if isinstance(design, CDesign):
+        exactness.note_faults(examine(design, job.first_trial.raw(_EXAMINED_SAMPLES)))
+    if block is None and port is None:
+        bench = replace(bench, block=usual_block(design))
     with tempfile.TemporaryFile() as scratch:
-        exactness, wrong_bit = Exactness(), None
-        with bench.attach(job.design, job.listener) as attached:
+        with _noting_faults(exactness), bench.attach(design, job.listener, outputs_only) as attached:
             link, began = attached.link, time.monotonic()
             runs = _stream(link, job, exactness, scratch, bench)
             seconds, statistics = time.monotonic() - began, replace(link.statistics)
-            if diagnose and (first := exactness.first):
+            if diagnose and (first := exactness.first) and not exactness.outputs_only:
                 link.stay_patient()
                 trial = runs[first.trial].trial
                 wrong_bit = _wrong_buffer(link, trial, first, block) if block else None
                 wrong_bit = wrong_bit or explanations.find_wrong_bit(link, job, trial, first, reproducer)
+        if diagnose and (first := exactness.first) and is_c and not exactness.faults:
+            wrong_bit = explanations.find_portability_fault(
+                bench, job, runs[first.trial].trial, first, reproducer
+            )
         if source is not None and attached.image and attached.image.warnings:
             job.warn(f"The compiler said of {source}:\n{attached.image.warnings.strip()[:_MOST_QUOTED]}")
-        if source is not None and exactness.passed:
+        if source is not None and exactness.passed and not is_c:
             exactness.note_edits(edited_entries(source, job.design))
         if not bench.is_physical:
             exactness.cycles = None
@@ -96,7 +110,7 @@ def verify(
         _review(job, runs)
         accuracy = judge_accuracy(job, runs, exactness.passed, trials)
         # Casts are to blame only for what the model does too.
-        needs_blame = diagnose and exactness.passed and not accuracy.passed
+        needs_blame = diagnose and exactness.passed and not accuracy.passed and not is_c
         result = Verification(
             job=job,
             bench=bench,
@@ -113,6 +127,19 @@ def verify(
         )
         _write(result, runs, output=output, plot=plot, html=html, junit=junit, json=json)
     return result
+
+
+@contextmanager
+def _noting_faults(exactness: Exactness) -> Iterator[None]:
+    """A fault that was found on this computer may be why the board stopped."""
+    try:
+        yield
+    except LinkError as error:
+        if exactness.faults:
+            raise CodeFault(
+                "\n  ".join([f"The C has a fault, and the board stopped. {error}", *exactness.faults])
+            ) from error
+        raise
 
 
 def _stream(link: Link, job: Job, exactness: Exactness, scratch: BinaryIO, bench: Bench) -> list[BoardRun]:

@@ -10,7 +10,7 @@ import numpy as np
 
 import codegen
 import fixedpoint
-from hil.errors import UsageError
+from hil.errors import CodeFault, UsageError
 from hil.jobs.config import Config
 from hil.jobs.job import Job, JobLike
 from hil.jobs.trial import Trial
@@ -53,6 +53,8 @@ def record_run(design: fixedpoint.Design, chunks: Iterable[np.ndarray]) -> Run:
             checks += CHECK.pack(model.checksum(), model.saturations)
         inputs += design.input.pack(raw)
         outputs += design.output.pack(np.concatenate(rows))
+    if faults := model.faults():
+        raise CodeFault("\n  ".join(["The C has a fault, so its outputs are no golden vectors.", *faults]))
     return Run(design.coefficients, bytes(inputs), bytes(outputs), bytes(checks), model.state_bytes())
 
 

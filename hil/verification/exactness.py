@@ -63,10 +63,17 @@ class Exactness:
     first: Mismatch | None = None
     first_output: Mismatch | None = None  # later than `first` where the state went wrong before any output
     edited: tuple[EditedEntry, ...] = ()  # table entries that are not the model's, though this run agreed
+    outputs_only: bool = False  # the state and the count of saturations are not compared
+    faults: tuple[str, ...] = ()  # of hand-written C on this computer, such as the sanitizers report
 
     @property
     def passed(self) -> bool:
-        return self.mismatches == 0
+        return self.mismatches == 0 and not self.faults
+
+    def note_faults(self, faults: Iterable[str]) -> None:
+        """Keep one for each place."""
+        by_place = {fault.partition(": ")[0]: fault for fault in reversed([*self.faults, *faults])}
+        self.faults = tuple(reversed(by_place.values()))
 
     def note_edits(self, entries: Sequence[EditedEntry]) -> None:
         """Count each as a mismatch: another signal would read it."""
@@ -110,11 +117,12 @@ class Exactness:
             else:
                 self._compare_trailer(trial, reply, expected, (board_added, model_added))
             self.samples += reply.count
-            self.checksums += 1
+            self.checksums += not self.outputs_only
             self.saturations += board_added
             if reply.cycles is not None:
                 self.cycles = (self.cycles or 0) + reply.cycles
             yield reply, expected
+        self.note_faults(run.model.faults())
         for site, count in run.model.saturations_by_site().items():
             self.saturations_by_site[str(site)] += count
 
@@ -145,6 +153,8 @@ class Exactness:
         if reply.unexpected_rows is not None:
             kind, (board, model) = "rows", (reply.unexpected_rows, len(expected.rows))
             name = "rows since the last reply" + (", which came from other calls" if board == model else "")
+        elif self.outputs_only:
+            return
         elif reply.checksum != checksum:
             kind, name, (board, model) = "checksum", "the state's checksum", (reply.checksum, checksum)
         elif added[0] != added[1]:

@@ -52,7 +52,8 @@ class Verdicts:
     @property
     def command(self) -> str:
         """The command line that repeats this run."""
-        return shlex.join(["bittrue", "verify", *self.job.arguments(), *self.bench.arguments()])
+        flags = ["--outputs-only"] * self.exactness.outputs_only
+        return shlex.join(["bittrue", "verify", *self.job.arguments(), *self.bench.arguments(), *flags])
 
     def __bool__(self) -> bool:
         return self.passed
@@ -71,6 +72,8 @@ class Verdicts:
             "block": self.bench.block,
             "exactness": {
                 "passed": exactness.passed,
+                "outputs_only": exactness.outputs_only,
+                "faults": list(exactness.faults),
                 "checksums": exactness.checksums,
                 "first_mismatch": exactness.first and exactness.first.as_json(),
                 "first_wrong_output": exactness.first_output and exactness.first_output.as_json(),

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 
+from hil.foreign import CDesign
 from hil.verification.findings import Blame, Joint
 from hil.verification.result import Verdicts
 
 _MOST_SITES = 3
+_MOST_FAULTS = 5
 
 
 class Verification(Verdicts):
@@ -55,14 +57,24 @@ def input_lines(result: Verdicts) -> list[str]:
 def exactness_lines(result: Verdicts) -> list[str]:
     exactness = result.exactness
     noun = "mismatch" if exactness.mismatches == 1 else "mismatches"
-    lines = [
-        f"{exactness.mismatches:,} {noun} in {exactness.samples:,} samples "
-        f"and {exactness.checksums:,} state checksums"
-    ]
+    state = ", outputs only" if exactness.outputs_only else f" and {exactness.checksums:,} state checksums"
+    lines = [f"{exactness.mismatches:,} {noun} in {exactness.samples:,} samples{state}"]
+    lines += exactness.faults[:_MOST_FAULTS]
+    if len(exactness.faults) > _MOST_FAULTS:
+        lines.append(f"and {len(exactness.faults) - _MOST_FAULTS:,} more faults")
     if exactness.first is not None:
         lines.append(f"First difference: {exactness.first.describe(result.job.has_trials)}")
     if exactness.first_output is not None and exactness.first_output is not exactness.first:
         lines.append(f"First wrong output: {exactness.first_output.describe(result.job.has_trials)}")
+    if (
+        exactness.first
+        and not exactness.first_output
+        and exactness.first.kind == "checksum"
+        and result.bench.source
+    ):
+        lines.append(
+            "Every output agrees. If the state is laid out differently on purpose, give --outputs-only."
+        )
     if exactness.edited:
         lines.append("This signal shows no difference, but the source's tables are not the model's:")
         lines += [
@@ -120,6 +132,8 @@ def _blame_lines(blame: tuple[Blame, ...] | None) -> list[str]:
 
 
 def saturation_lines(result: Verdicts) -> list[str]:
+    if isinstance(result.job.design, CDesign):
+        return []
     sites = result.exactness.saturations_by_site.most_common(_MOST_SITES)
     sites = [("the input", result.exactness.clipped), *sites]
     return [f"{result.saturations:,}", *(f"{count:,} at {site}" for site, count in sites if count)]

@@ -1,13 +1,14 @@
 """`bittrue cost`."""
 
 import dataclasses
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import hil
 from hil import defaults
 from hil.cli import terminal
 from hil.cli.commands.block_option import Block
-from hil.cli.options import Baud, Board, Compiler, Json, Optimise, Port, option, with_job
+from hil.cli.options import Baud, Compiler, Json, Optimise, Port, option, with_job
 from hil.outputs import check_outputs, write_json
 
 if TYPE_CHECKING:
@@ -19,12 +20,18 @@ _PROFILE_ROWS = 12
 @with_job
 def command(
     job: "hil.Job",
-    board: Board = defaults.BOARD,
+    board: Annotated[
+        str | None,
+        option("--board", metavar="B", help=f"A board's name or TOML file. [default: {defaults.BOARD}]"),
+    ] = None,
     arithmetic: Annotated[
         str,
         option("--arithmetic", metavar="fixed|float32", help="float32 builds the same kernels with floats."),
     ] = "fixed",
     block: Block = None,
+    source: Annotated[
+        Path | None, option("--source", metavar="DIR", help="Measure a generated folder as it now stands.")
+    ] = None,
     compiler: Compiler = None,
     optimise: Optimise = defaults.OPTIMISE,
     port: Port = None,
@@ -47,6 +54,7 @@ def command(
         baud=baud,
         block=block,
         by_stage=True,
+        source=source,
     )
     rate = job.first_trial.prepared.signal.rate if job.file else job.input_options.get("rate")
     load = None if rate is None else cost.load(rate)

@@ -18,6 +18,9 @@ def command(
     job: "hil.Job",
     bench_options: dict[str, Any],
     block: Block = None,
+    outputs_only: Annotated[
+        bool, option("--outputs-only", help="Do not compare the state or the saturation count.")
+    ] = False,
     output: Annotated[
         Path | None, option("-o", "--output", metavar="OUT.csv", help="Write the board's outputs.")
     ] = None,
@@ -46,6 +49,7 @@ def command(
         job,
         **bench_options,
         block=block,
+        outputs_only=outputs_only,
         trials=trials,
         diagnose=diagnose,
         reproducer=reproducer,

@@ -17,6 +17,7 @@ from hil.bench import Bench
 from hil.bench.foresight import Foresight
 from hil.bench.generation import checked_block
 from hil.errors import UsageError
+from hil.foreign import CTracker, usual_block
 from hil.jobs.job import Job, JobLike
 from hil.outputs import PathName
 from hil.porting.cost import counting, symbols, tracing
@@ -79,7 +80,7 @@ class Cost:
 
 def measure_cost(
     job: JobLike,
-    board: PathName | boards.Board = defaults.BOARD,
+    board: PathName | boards.Board | None = None,
     arithmetic: Arithmetic = "fixed",
     *,
     compiler: str | None = None,
@@ -88,16 +89,23 @@ def measure_cost(
     baud: int | None = None,
     block: int | None = None,
     by_stage: bool = False,
+    source: PathName | None = None,
 ) -> Cost:
     """The cost of the job's tracker on the job's signal. With `port`, that board's cycles are read too.
 
     With `block`, the library's `_process` is called on that many samples at a time, in place of `_step`.
     With `by_stage`, each stage of a chain is also built and counted alone.
+    `source` is a generated folder, which is measured as it stands, by default on the board that it is for.
     """
     job, block = Job.of(job), checked_block(block)
+    is_c = isinstance(job.tracker, CTracker)
+    usual = Bench(source=source).description
+    board = board or (defaults.BOARD if usual.core.native else usual.name)
     target = board if isinstance(board, boards.Board) else boards.load(board)
     if arithmetic not in ("fixed", "float32"):
         raise UsageError(f"--arithmetic is fixed or float32, not {arithmetic!r}.")
+    if arithmetic != "fixed" and (is_c or source is not None):
+        raise UsageError("The float32 baseline is made from kernels, not from C. Leave --arithmetic out.")
     if target.core.native:
         raise UsageError(f"Cost is measured on a microcontroller. Give --board {defaults.BOARD} or another.")
     if port is not None and arithmetic != "fixed":
@@ -108,11 +116,12 @@ def measure_cost(
         )
     floating = arithmetic == "float32"
     compiler = compiler or (_compiler_with_libm(job, target) if floating else None)
-    firmware = Firmware(job.first_trial.design, target, floating, compiler, optimise, block)
+    block = block or (None if port else usual_block(job.first_trial.design))
+    firmware = Firmware(job.first_trial.design, target, floating, compiler, optimise, block, source)
     job.listener.progress(f"Building for {target.name}", 0, None)
     image, firmware_sources, work, count = (_call if target.core.unicorn else _trace)(job, firmware)
     samples = len(count.steps) * (block or 1)
-    flash, ram = symbols.sizes(image.elf, firmware_sources)
+    flash, ram = symbols.sizes(image.elf, firmware_sources, with_variables=is_c or source is not None)
     shares = symbols.profile(image.elf, f"{codegen.c_name(firmware.design)}.c", count.by_address)
 
     def count_alone(stage: Job, length: int | None) -> float:
@@ -140,7 +149,7 @@ def measure_cost(
         else _cycles(job, work, Bench(board=named, port=port, baud=baud, block=block)),
         rows=work.columns(count.outputs),
         block=block,
-        stages=stage_costs(job, samples, block, count_alone) if by_stage else {},
+        stages=stage_costs(job, samples, block, count_alone) if by_stage and source is None else {},
         calls=np.array(count.steps),
     )
 

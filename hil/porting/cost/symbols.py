@@ -29,20 +29,25 @@ def functions(path: Path) -> dict[str, range]:
         return {each.name: range(each["st_value"], each["st_value"] + each["st_size"]) for each in found}
 
 
-def sizes(path: Path, firmware_sources: set[str]) -> tuple[int, int]:
-    """Flash of the library with the run-time routines that it pulls in, and RAM of one tracker."""
+def sizes(path: Path, firmware_sources: set[str], with_variables: bool = False) -> tuple[int, int]:
+    """Flash of the library with the run-time routines that it pulls in, and RAM of one tracker.
+
+    `with_variables` adds the library's static and global ones, which generated code does not have.
+    """
     flash: dict[int, int] = {}
     ram = 0
     with path.open("rb") as file:
         elf = ELFFile(file)
         for source, symbol in _symbols(elf):
             if source == "bittrue_app.c" and symbol.name == "tracker":
-                ram = symbol["st_size"]
+                ram += symbol["st_size"]
             is_firmware = source in firmware_sources or (
                 not source and symbol.name.startswith(("bt_", "main"))
             )
             if not is_firmware and not elf.get_section(symbol["st_shndx"])["sh_flags"] & SH_FLAGS.SHF_WRITE:
                 flash[symbol["st_value"]] = max(symbol["st_size"], flash.get(symbol["st_value"], 0))
+            elif not is_firmware and with_variables:
+                ram += symbol["st_size"]
     return sum(flash.values()), ram
 
 
