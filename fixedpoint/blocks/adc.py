@@ -17,21 +17,21 @@ def _kernels(sizes: Any) -> Any:
     Level = sample_format(16 if bits <= 16 else 32)
     Result = Complex[Level] if iq or is_pair else Level if count == 1 else Array[Level, count]
 
-    class Params(Record):
+    class AdcParams(Record):
         offset: Offset  # by which the converter reads high
 
-    class State(Record):
+    class AdcState(Record):
         pass
 
     @kernel
-    def convert(params: Params, word: Word, place: Any) -> Level:
+    def convert(params: AdcParams, word: Word, place: Any) -> Level:
         """A lone code is not masked, so that one that is too large saturates."""
         field = word >> (shift + place * stride)
         code = field if is_single else Code(field)
         return Level(ldexp(code - middle - params.offset, 1 - bits))
 
     @kernel
-    def step(state: State, params: Params, word: Complex[Word] if iq else Word) -> Result:
+    def unpack(state: AdcState, params: AdcParams, word: Complex[Word] if iq else Word) -> Result:
         if iq:
             return Complex(convert(params, word.real, 0), convert(params, word.imag, 0))
         if is_pair:
@@ -43,7 +43,7 @@ def _kernels(sizes: Any) -> Any:
             samples[place] = convert(params, word, place)
         return samples
 
-    return step
+    return unpack
 
 
 adc = Tracker(TWIN, _kernels)

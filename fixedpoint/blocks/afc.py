@@ -19,13 +19,16 @@ from fixedpoint import (
     index_format,
     kernel,
     ldexp,
+    unrolled,
 )
 from fixedpoint.blocks.common import Sample, sample_format
 from fixedpoint.blocks.fft import fft
+from fixedpoint.blocks.lines import Place, Power, spectrum_kernels
 from fixedpoint.blocks.oscillator import roughly_turned
-from fixedpoint.blocks.tuner import tap_format
+from fixedpoint.blocks.tuner import Part, Sum, tap_format
 from reference.blocks.afc import (
     COASTING,
+    DOUBT,
     DRIFT_AVERAGE,
     EARLY_GAIN,
     HOME_TURN,
@@ -40,21 +43,19 @@ from reference.blocks.afc import (
 )
 from reference.blocks.tuner import channel_filter
 
-# A frame is scaled so that its largest part is just under 1. So neither it nor its halved squares can wrap,
-# and the powers of its spectrum add up to less than 1.
+# A frame is scaled so that its largest modulus is just under 1/2. So nothing wraps.
+Aligned = Fixed(32, 31, overflow="wrap")
 Scaled = Fixed(16, 15, rounding="floor", overflow="wrap")
-Power = Fixed(32, 30, signed=False, overflow="wrap")
-Scaling = Fixed(16, 1, signed=False)
+Scaling = Fixed(31, signed=False)
 Threshold = Fixed(32, 25, low=0)
 Bins = Fixed(16, low=0, high=1024)
-Place = Fixed(32, 16, unit="bins")
 Gain = Fixed(16, 15, signed=False, high=1.5)
 Count = Fixed(8, signed=False)
 Waited = Fixed(16, signed=False)
 
 _DRIFT_SHARE = Fixed(8, 8, signed=False)(1 / DRIFT_AVERAGE)
+_MOST_SCATTERED = 24  # taps; for more, a ring is cheaper
 _WRONG_BINS = Place(WRONG_BINS)
-_HALF = Fixed(2, 1)(0.5)
 
 
 class Gains(Record):
@@ -79,39 +80,46 @@ class Tuned(Record):
     found: Flag
 
 
-def _spectrum_kernels(points: int) -> Any:
-    octaves = points.bit_length() - 1
+def _channel(factor: int, reach: int) -> tuple[Any, Any]:
+    """The filter's memory, and the kernel that mixes a frame into it and gives the output."""
+    count = factor * reach
+
+    class Parts(Record):
+        """They lie apart, so that a core can take two samples at once."""
+
+        real: Ring[Sample, count]
+        imag: Ring[Sample, count]
 
     @kernel
-    def bin_of(spectrum: Any, index: Any) -> Any:
-        """Over the number of points. A negative index is a negative frequency."""
-        return ldexp(spectrum[index & (points - 1)], -octaves)
+    def select_by_rings(past: Parts, taps: Any, samples: Any, phase: Any, frequency: Angle) -> Any:
+        for sample in samples:
+            phase = Angle(phase + frequency)
+            mixed = Complex[Sample](roughly_turned(sample, phase))
+            past.real.push(mixed.real)
+            past.imag.push(mixed.imag)
+        return Complex[Sample](dot(past.real, taps), dot(past.imag, taps))
 
     @kernel
-    def strongest(spectrum: Any, first: Any, last: Any) -> Any:
-        """The greater bin of the strongest two neighbours from `first` to `last`, and their power."""
-        upper, best, before = first, 0, Power(abs2(bin_of(spectrum, first)))
-        for index in range(first + 1, last + 1):
-            power = Power(abs2(bin_of(spectrum, index)))
-            if Power(before + power) > best:
-                upper, best = index, Power(before + power)
-            before = power
-        return upper if 2 * abs2(bin_of(spectrum, upper)) > best else upper - 1, best
+    def select_by_scattering(begun: Any, taps: Any, samples: Any, phase: Any, frequency: Angle) -> Any:
+        """Add the frame at once to all the outputs that it reaches."""
+        mixed = Array[Complex[Sample], factor]()
+        for index in unrolled(range(factor)):
+            phase = Angle(phase + frequency)
+            mixed[index] = Complex[Sample](roughly_turned(samples[index], phase))
+        for later in unrolled(range(reach)):
+            part = Complex(0, 0)
+            for age in unrolled(range(factor)):
+                part += mixed[factor - 1 - age] * taps[later * factor + age]
+            total = Complex[Part](part) + (begun[later] if later < reach - 1 else 0)
+            if later == 0:
+                output = Complex[Sample](total)
+            else:
+                begun[later - 1] = Complex[Sum](total)
+        return output
 
-    @kernel
-    def refined(spectrum: Any, peak: Any) -> Place:
-        """The line's place between bins."""
-        below, above = bin_of(spectrum, peak - 1), bin_of(spectrum, peak + 1)
-        curve = 2 * bin_of(spectrum, peak) - below - above
-        size = max(abs2(curve), Power.eps)
-        return Place(
-            peak
-            + clamp(
-                Place(clamp(((below - above) * curve.conjugate()).real, -size, size) / size), -_HALF, _HALF
-            )
-        )
-
-    return bin_of, strongest, refined
+    if count <= _MOST_SCATTERED:
+        return Array[Complex[Sum], max(reach - 1, 1)], select_by_scattering
+    return Parts, select_by_rings
 
 
 def _kernels(sizes: Any) -> Any:
@@ -121,9 +129,10 @@ def _kernels(sizes: Any) -> Any:
     width = Fixed(31, 29 + bins_a_turn.bit_length(), signed=False)(bin_width(sizes))
     transform = fft(points=points, iq=True).stage()
     Transform, spectrum_of = transform.State, transform.step
-    bin_of, strongest, refined = _spectrum_kernels(points)
+    bin_of, strongest, refined = spectrum_kernels(points)
+    Past, select = _channel(sizes.decimate, sizes.reach)
 
-    class Params(Record):
+    class AfcParams(Record):
         taps: Array[tap_format(sizes.decimate), count]
         search: Search
 
@@ -136,30 +145,31 @@ def _kernels(sizes: Any) -> Any:
         hits: Count  # spectra with the same line
         misses: Count  # and since then without
 
-    class State(Record):
+    class AfcState(Record):
         phase: Angle
         seen: index_format(points)
         steering: Steering
         transform: Transform
-        ring: Ring[Complex[Sample], count]
-        frame: Array[Complex[Sample], points]  # the latest output samples; the oldest is at `seen`
+        past: Past
+        frame: Array[Complex[Scaled], points]  # the latest output samples, halved; the oldest is at `seen`
         scaled: Array[Complex[Sample], points]
 
     @kernel
-    def init(state: State, params: Params) -> None:
+    def start_afc(state: AfcState, params: AfcParams) -> None:
         state.steering.frequency = state.steering.held = params.search.frequency
 
     @kernel
-    def prepare(state: State) -> None:
+    def prepare(state: AfcState) -> None:
         """Put the frame in order and scale it, so that the level does not matter."""
-        largest = Sample.eps
+        peak = Power.eps
         for sample in state.frame:
-            largest = max(largest, abs(sample.real), abs(sample.imag))
-        _, exponent = frexp(largest)
-        gain, oldest = Scaling(ldexp(1, -exponent)), state.seen
+            peak = max(peak, Power(abs2(sample)))
+        _, exponent = frexp(peak)
+        gain = Scaling(1 << clamp(-exponent if sizes.square else -exponent >> 1, 0, 30))
         for index in range(points):
-            scaled = Complex[Scaled](gain * state.frame[(oldest + index) & (points - 1)])
-            state.scaled[index] = Complex[Scaled](ldexp(scaled * scaled if sizes.square else scaled, -1))
+            sample = state.frame[(state.seen + index) & (points - 1)]
+            scaled = Complex[Aligned](ldexp((sample * sample if sizes.square else sample) * gain, -1))
+            state.scaled[index] = Complex[Scaled](scaled)
 
     @kernel
     def coast(steering: Steering, search: Search) -> None:
@@ -185,18 +195,20 @@ def _kernels(sizes: Any) -> Any:
             steering.drift = Angle(steering.drift + _DRIFT_SHARE * change)
 
     @kernel
-    def miss(steering: Steering, search: Search) -> None:
+    def miss(steering: Steering, search: Search) -> Flag:
+        """Returns whether it now pays home a short visit."""
         if steering.hits == TRUSTED and steering.misses < PATIENCE:
             steering.misses = Count(steering.misses + 1)
-        else:
-            is_far = 3 * abs(Angle(steering.held - search.frequency)) * bins_a_turn > 2 * search.span
-            is_turn = steering.waited % HOME_TURN != HOME_TURN - 1
-            steering.frequency = steering.held if is_far and is_turn else search.frequency
-            steering.hits, steering.slope = 0, 0
+            return False
+        is_far = 3 * abs(Angle(steering.held - search.frequency)) * bins_a_turn > 2 * search.span
+        is_turn = steering.waited % HOME_TURN != HOME_TURN - 1
+        steering.frequency = steering.held if is_far and is_turn else search.frequency
+        steering.hits, steering.slope = 0, 0
+        return is_far and not is_turn
 
     @kernel
-    def steer(steering: Steering, search: Search, spectrum: Any, is_halfway: Flag) -> Flag:
-        """Act on a spectrum. Halfway through a frame it can only jump; returns whether it did."""
+    def steer(steering: Steering, search: Search, spectrum: Any, is_halfway: Flag) -> Any:
+        """Act on a spectrum. Halfway through a frame it can only jump. Returns where to begin anew, or -1."""
         total, first, last = 0, -search.span, search.span
         for index in range(-search.mean_span, search.mean_span + 1):
             total = Power(total + abs2(bin_of(spectrum, index)))
@@ -210,43 +222,43 @@ def _kernels(sizes: Any) -> Any:
             near, near_power = strongest(spectrum, max(first, -NEAR_BINS), min(last, NEAR_BINS))
             if steering.hits > 0 and 2 * near_power > max(least, far_power):
                 follow(steering, search, refined(spectrum, near))
-                return False
+                return -1
             if far_power <= least:
-                miss(steering, search)
+                return points // 2 if miss(steering, search) else -1
         if far_power <= least:
-            return False
+            return -1
         place = refined(spectrum, far)
         if is_halfway and steering.hits > 0 and abs(place) <= _WRONG_BINS:
-            return False
+            return -1
         steering.frequency = Angle(steering.frequency + Angle(width * place))
         steering.hits, steering.misses, steering.slope = 1, 0, 0
-        return True
+        return 0
 
     @kernel
-    def listen(state: State, search: Search) -> None:
+    def listen(state: AfcState, search: Search) -> None:
         steering, is_halfway = state.steering, state.seen != 0
         if not is_halfway:
             steering.frequency = Angle(steering.frequency + ldexp(steering.slope, octaves))
         prepare(state)
-        if steer(steering, search, spectrum_of(state.transform, state.scaled), is_halfway):
-            state.seen = 0
+        restart = steer(steering, search, spectrum_of(state.transform, state.scaled), is_halfway)
+        if restart >= 0:
+            state.seen = restart
             for index in range(points):
                 state.frame[index] = 0
 
     @kernel
-    def step(state: State, params: Params, samples: Array[Signal, sizes.decimate]) -> Tuned:
-        steering, seen, phase = state.steering, state.seen, state.phase
+    def tune_and_follow(state: AfcState, params: AfcParams, samples: Array[Signal, sizes.decimate]) -> Tuned:
+        steering, seen = state.steering, state.seen
         frequency = Angle(steering.frequency + Angle(steering.slope * seen))
-        for sample in samples:
-            phase = Angle(phase + frequency)
-            state.ring.push(Complex[Sample](roughly_turned(sample, phase)))
-        output, found = Complex[Sample](dot(state.ring, params.taps)), steering.hits > 0
-        state.phase, state.frame[seen], state.seen = phase, output, (seen + 1) & (points - 1)
-        if seen == points - 1 or (seen == points // 2 - 1 and steering.hits <= 1):
+        output = select(state.past, params.taps, samples, state.phase, frequency)
+        found = steering.hits > 0 and steering.misses < DOUBT
+        state.phase = Angle(state.phase + sizes.decimate * frequency)
+        state.frame[seen], state.seen = Complex[Scaled](ldexp(output, -1)), (seen + 1) & (points - 1)
+        if seen == points - 1 or (sizes.eager and seen == points // 2 - 1 and steering.hits <= 1):
             listen(state, params.search)
         return Tuned(output, frequency, found)
 
-    return init, step
+    return start_afc, tune_and_follow
 
 
 def _gains(gain: float) -> dict[str, float]:

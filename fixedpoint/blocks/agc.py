@@ -16,14 +16,14 @@ Rms = Fixed(32, 28, low=0)
 inverse_root = Table(lambda power: power**-0.5, Radicand, InverseRoot, 1e-4)
 
 
-class Params(Record):
+class AgcParams(Record):
     level: Setting
     share: Share  # 1 / average
     attack: Share  # the mean is kept above this share of each sample's power
     least: MeanPower  # and above this
 
 
-class State(Record):
+class AgcState(Record):
     power: MeanPower
 
 
@@ -35,7 +35,7 @@ def _kernels(sizes: Any) -> Any:
         rms: Rms  # of the input
 
     @kernel
-    def step(state: State, params: Params, sample: Signal) -> Levelled:
+    def hold_level(state: AgcState, params: AgcParams, sample: Signal) -> Levelled:
         power = power_of(sample)
         mean = max(averaged(state.power, power, params.share), params.attack * power, params.least)
         state.power = mean
@@ -46,7 +46,7 @@ def _kernels(sizes: Any) -> Any:
         gain = Gain(ldexp(inverse * params.level, -octaves))
         return Levelled(Signal(gain * sample), Rms(ldexp(inverse * radicand, octaves)))
 
-    return step
+    return hold_level
 
 
 def _coefficients(parameters: AgcParameters) -> dict[str, float]:

@@ -18,7 +18,7 @@ def _kernels(sizes: Any) -> Any:
     is_exact = factor**order == 1 << extra
     trim = Fixed(32, 30)(2**extra / factor**order)
 
-    class State(Record):
+    class CicState(Record):
         integrators: Array[Sums, order]
         combs: Array[Sums, order]
 
@@ -31,7 +31,7 @@ def _kernels(sizes: Any) -> Any:
         return clamp(Rounded(mean), Level.min, Level.max)
 
     @kernel
-    def step(state: State, frame: Array[Signal, factor]) -> Signal:
+    def integrate_and_comb(state: CicState, frame: Array[Signal, factor]) -> Signal:
         sums = Array[Sums, order]()
         for stage in unrolled(range(order)):
             sums[stage] = state.integrators[stage]
@@ -49,7 +49,7 @@ def _kernels(sizes: Any) -> Any:
             return Complex(normalised(total.real), normalised(total.imag))
         return normalised(total)
 
-    return step
+    return integrate_and_comb
 
 
 cic = Tracker(TWIN, _kernels)

@@ -16,19 +16,19 @@ def _kernels(sizes: Any) -> Any:
     Offset = Fixed(Level.bits + 2, Level.frac)
     Signal, Memory, Rounded = (Complex[form] if sizes.iq else form for form in (Level, Mean, Offset))
 
-    class Params(Record):
+    class DcBlockerParams(Record):
         leak: Leak  # 1 less the pole
 
-    class State(Record):
+    class DcBlockerState(Record):
         mean: Memory  # an average of samples, so within ±1
 
     @kernel
-    def step(state: State, params: Params, sample: Signal) -> Signal:
+    def remove_offset(state: DcBlockerState, params: DcBlockerParams, sample: Signal) -> Signal:
         rest = sample - Rounded(state.mean)
         state.mean = Memory(state.mean + params.leak * rest)
         return Signal(rest)
 
-    return step
+    return remove_offset
 
 
 dc_blocker = Tracker(TWIN, _kernels, lambda parameters: {"leak": 1 - parameters.pole})

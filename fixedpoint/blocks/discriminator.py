@@ -10,11 +10,11 @@ Scaled = Fixed(32, 15)
 angle_of = atan2.within(4e-6)
 
 
-class Params(Record):
+class DiscriminatorParams(Record):
     gain: Gain  # 1 / deviation
 
 
-class State(Record):
+class DiscriminatorState(Record):
     phase: Angle  # of the last sample
     heard: Flag  # it was not 0, and so had a phase
 
@@ -25,11 +25,13 @@ class Demodulated(Record):
 
 
 @kernel
-def step(state: State, params: Params, sample: Complex[Sample]) -> Demodulated:
+def demodulate(
+    state: DiscriminatorState, params: DiscriminatorParams, sample: Complex[Sample]
+) -> Demodulated:
     phase, heard = angle_of(sample.imag, sample.real), sample.real != 0 or sample.imag != 0
     frequency = Angle(phase - state.phase) if heard and state.heard else 0
     state.phase, state.heard = phase, heard
     return Demodulated(clamp(Scaled(params.gain * frequency), Sample.min, Sample.max), frequency)
 
 
-discriminator = Tracker(TWIN, step, lambda parameters: {"gain": 1 / parameters.deviation})
+discriminator = Tracker(TWIN, demodulate, lambda parameters: {"gain": 1 / parameters.deviation})

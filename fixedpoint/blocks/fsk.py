@@ -1,4 +1,4 @@
-"""Demodulates two tones. Only a sample whose magnitude is over 1 can saturate."""
+"""Demodulates two tones. Nothing can overflow."""
 
 import math
 from typing import Any
@@ -16,23 +16,23 @@ from fixedpoint import (
     Tracker,
     abs2,
     clamp,
-    dot,
     frexp,
     kernel,
     ldexp,
+    unrolled,
 )
 from fixedpoint.blocks.common import Sample
 from fixedpoint.blocks.gardner import Age, ClockParams, clock_coefficients, clock_kernels
+from fixedpoint.blocks.history import history
 from fixedpoint.blocks.oscillator import roughly_turned
 from reference.blocks.fsk import CENTRE_LEAK, LOCKED_PULL, REACH, SEARCH_PULL, TWIN, lengths
 
-# The filters' gain is just under 1, so their outputs need no limit.
-Tap = Fixed(16, 15)
+# The samples are halved as they are turned, and no filter has a gain over 1.4. So no modulus reaches 1.
 Tone = Fixed(16, 15, rounding="floor", overflow="wrap")
-Energy = Fixed(32, 30, signed=False, overflow="wrap")
-Aligned = Fixed(32, 30, rounding="floor", overflow="wrap")
-Divisor = Fixed(16, 16, signed=False, rounding="floor", low=0.5)
-Contrast = Fixed(16, 14, rounding="floor", overflow="wrap")
+Tap = Fixed(16, 15)
+Energy = Fixed(32, signed=False, overflow="wrap", unit="squared steps")
+Quotient = Fixed(16, signed=False, overflow="wrap")
+Contrast = Fixed(16, 14, overflow="wrap")
 Total = Fixed(32, 14, overflow="wrap")
 Pull = Fixed(32, 22)
 
@@ -51,11 +51,14 @@ class Symbol(Record):
 @kernel
 def contrast(first: Complex[Tone], second: Complex[Tone]) -> Contrast:
     """Twice the imaginary part of first times the conjugate of second, over their energy: within ±1."""
-    energy = Energy(abs2(first) + abs2(second))
+    energy = Energy(ldexp(abs2(first) + abs2(second), 30))
     if energy == 0:
         return 0
-    mantissa, exponent = frexp(energy)
-    return Contrast(Aligned(ldexp((first * second.conjugate()).imag, 1 - exponent)) / Divisor(mantissa))
+    # With the energy added the numerator has no sign, and both are cut to fit one 32-bit division.
+    raised = Energy(energy + ldexp((first * second.conjugate()).imag, 31))
+    _, length = frexp(energy)
+    places = max(length - 16, 0)
+    return Contrast(ldexp(Quotient(Energy(raised >> places << 14) // max(energy >> places, 1)), -14) - 1)
 
 
 def _kernels(sizes: Any) -> Any:
@@ -63,46 +66,49 @@ def _kernels(sizes: Any) -> Any:
     half, reach = window // 2, Angle(min(REACH * deviation, 0.25))
     Clock, start, is_due, take_symbol = clock_kernels(sizes, False)
     # A tone's filter is the cosines' less or plus j times the sines'. Its energy then differs from the
-    # other's by what `contrast` takes.
-    turns = 0.99 * np.exp(2j * np.pi * deviation * np.arange(window))
-    cosines, sines = Constant(Tap, turns.real / window), Constant(Tap, turns.imag / window)
-    halves = Constant(Complex[Tap], 0.7 * turns[:half] / half)
+    # other's by what `contrast` takes. About the window's middle the first are even and the second odd.
+    turns = 1.4 / window * np.exp(2j * np.pi * deviation * (np.arange(window) - (window - 1) / 2))
+    cosines, sines = Constant(Tap, turns.real), Constant(Tap, turns.imag)
+    Past, remember = history(Complex[Tone], window + 2 + (average - 1) // 2)
+    halves = Constant(Complex[Tap], 0.99 / half * np.exp(2j * np.pi * deviation * np.arange(half)))
     lag = window - half
     between = Complex[Tap](0.99 * np.exp(2j * np.pi * deviation * lag))
     per_error, per_average = Pull(1 / (math.tau * lag)), Pull(1 / average)
 
-    class State(Record):
+    class FskState(Record):
         clock: Clock
-        heard: Ring[Complex[Sample], window]
-        tuned: Ring[Complex[Sample], 1 << (window + 1 + (average - 1) // 2).bit_length()]
+        tuned: Past
         contrasts: Ring[Contrast, average]
         total: Total  # of those
         phase: Angle
         centre: Angle
 
     @kernel
-    def init(state: State, params: ClockParams) -> None:
+    def start_fsk(state: FskState, params: ClockParams) -> None:
         start(state.clock)
 
     @kernel
-    def centre_error(state: State, is_upper: Flag, age: Age) -> Any:
+    def centre_error(state: FskState, is_upper: Flag, age: Age) -> Any:
         """The sine of the turn between the halves of the symbol, beyond that of its tone."""
         newest = (1 if age < 1 + _HALF else 2) + (average - 1) // 2
         early, late = Complex(0, 0), Complex(0, 0)
         for index in range(half):
             tap = halves[index] if is_upper else halves[index].conjugate()
-            late += Complex[Tone](state.tuned[newest + index] * tap)
-            early += Complex[Tone](state.tuned[newest + lag + index] * tap)
+            late += state.tuned[newest + index] * tap
+            early += state.tuned[newest + lag + index] * tap
         turn = between if is_upper else between.conjugate()
         return contrast(Complex[Tone](late), Complex[Tone](Complex[Tone](early) * turn))
 
     @kernel
-    def step(state: State, params: ClockParams, sample: Complex[Sample]) -> Symbol:
+    def compare_tones(state: FskState, params: ClockParams, sample: Complex[Sample]) -> Symbol:
         state.phase = Angle(state.phase + state.centre)
-        tuned = Complex[Sample](roughly_turned(sample, state.phase))
-        state.heard.push(tuned)
-        state.tuned.push(tuned)
-        soft = contrast(Complex[Tone](dot(state.heard, cosines)), Complex[Tone](dot(state.heard, sines)))
+        remember(state.tuned, Complex[Tone](ldexp(roughly_turned(sample, state.phase), -1)))
+        even, odd = (state.tuned[half] * cosines[half] if window % 2 else Complex(0, 0)), Complex(0, 0)
+        for index in unrolled(range(half)):
+            newer, older = state.tuned[index], state.tuned[window - 1 - index]
+            even += (newer + older) * cosines[index]
+            odd += (newer - older) * sines[index]
+        soft = contrast(Complex[Tone](even), Complex[Tone](odd))
         if average > 1:
             state.total = Total(state.total + soft - state.contrasts[average - 1])
             state.contrasts.push(soft)
@@ -110,12 +116,12 @@ def _kernels(sizes: Any) -> Any:
         if not is_due(state.clock, clamp(soft, Sample.min, Sample.max)):
             return Symbol()
         symbol, age = take_symbol(state.clock, params)
-        error, locked = per_error * centre_error(state, symbol > 0, age), state.clock.loop.locked
-        change = Angle(_LOCKED * error) if locked else Angle(_SEARCH * error - _LEAK * state.centre)
-        state.centre = clamp(state.centre + change, -reach, reach)
+        error, locked = Angle(per_error * centre_error(state, symbol > 0, age)), state.clock.loop.locked
+        change = Angle(_LOCKED * error) if locked else Angle(_SEARCH * error) - Angle(_LEAK * state.centre)
+        state.centre = clamp(Angle(state.centre + change), -reach, reach)
         return Symbol(symbol, locked, state.centre, age, True)
 
-    return init, step
+    return start_fsk, compare_tones
 
 
 fsk = Tracker(TWIN, _kernels, clock_coefficients)

@@ -7,16 +7,16 @@ from fixedpoint import (
     Fixed,
     Flag,
     Record,
-    Ring,
     Tracker,
     abs2,
     clamp,
     floor,
+    frexp,
     kernel,
     ldexp,
-    reciprocal,
 )
 from fixedpoint.blocks.common import Sample
+from fixedpoint.blocks.history import history
 from reference.blocks.gardner import (
     KICK,
     LEAST_CHANGE,
@@ -31,7 +31,7 @@ from reference.blocks.gardner import (
     TWIN,
     ClockParameters,
     design,
-    history,
+    look_back,
 )
 
 Time = Fixed(32, 20, low=-1, high=320, unit="samples")
@@ -39,9 +39,10 @@ Age = Fixed(16, 14, rounding="floor", low=1, high=2 - 2.0**-14, unit="samples")
 Part = Fixed(14, 14, signed=False, rounding="floor", overflow="wrap")
 Weight = Fixed(32, 14)
 Between = Fixed(32, 15)
-Halved = Fixed(16, 15, rounding="floor")
+Halved = Fixed(16, 15, rounding="floor", overflow="wrap")
 Ratio = Fixed(32, 14, rounding="floor")
-Inverse = Fixed(32, 14, rounding="floor")
+Product = Fixed(32, 30, rounding="floor")
+Short = Fixed(18, overflow="wrap")
 Gain = Fixed(16, 16, signed=False, high=SEARCH_GAIN)
 Move = Fixed(32, 18, rounding="floor", unit="symbols")
 Rate = Fixed(32, 30, low=-0.05, high=0.05, unit="symbols a symbol")
@@ -51,7 +52,7 @@ Count = Fixed(8, signed=False)
 _SIXTH, _MOST_ERROR, _KICK = Fixed(16, 17)(1 / 6), Ratio(MOST_ERROR), Move(KICK)
 _NARROWING, _RATE_LEAK, _RATE_SHARE = (Fixed(16, 16)(share) for share in (NARROWING, RATE_LEAK, RATE_SHARE))
 _LEAST_CHANGE = Sample(LEAST_CHANGE)
-rough_reciprocal = reciprocal.within(1e-3)
+_EIGHTH = Fixed(2, 3)(1 / 8)
 
 
 class ClockParams(Record):
@@ -77,19 +78,32 @@ def limited(value: Any) -> Sample:
 
 
 @kernel
+def ratio_of(part: Product, size: Any) -> Any:
+    """`part` over `size`, limited to ±1. Both are cut to fit one 32-bit division."""
+    whole = max(floor(ldexp(size, Product.frac)), 1)
+    _, length = frexp(whole)
+    places = max(length - 16, 0)
+    top = Short(clamp(floor(ldexp(part, Product.frac)), -whole, whole) >> places)
+    return Ratio(top / max(whole >> places, 1))
+
+
+@kernel
 def complex_errors(last: Any, middle: Any, symbol: Any) -> Any:
     """The real parts of middle / change and of (symbol + last) / change."""
-    half = Complex[Halved](ldexp(symbol - last, -1))
-    mantissa, exponent = rough_reciprocal(max(abs2(half), Halved.eps**2))
-    inverse, along = Inverse(mantissa), (middle * half.conjugate()).real
-    along = clamp(along, -abs2(half), abs2(half))
-    apart = abs2(symbol) - abs2(last)
-    return Ratio(ldexp(along * inverse, exponent - 1)), Ratio(ldexp(apart * inverse, exponent - 2))
+    half, mean = Complex[Halved](ldexp(symbol - last, -1)), Complex[Halved](ldexp(symbol + last, -1))
+    size = Product(ldexp(abs2(half), -1))
+    if size < _LEAST_CHANGE**2 * _EIGHTH:
+        return 0, 1
+    along = Product(ldexp((Complex[Halved](ldexp(middle, -1)) * half.conjugate()).real, -1))
+    return ratio_of(along, size), ratio_of(Product(ldexp((mean * half.conjugate()).real, -1)), size)
 
 
 @kernel
 def real_errors(last: Any, middle: Any, symbol: Any) -> Any:
-    return Ratio(middle / (symbol - last)), Ratio((symbol + last) / (symbol - last))
+    size = abs(symbol - last)
+    if size < _LEAST_CHANGE:
+        return 0, 1
+    return Ratio((middle if symbol > 0 else -middle) / size), Ratio(abs(symbol + last) / size)
 
 
 @kernel
@@ -111,13 +125,16 @@ def steer(loop: Loop, params: ClockParams, error: Any, lopsided: Any) -> Any:
 def clock_kernels(sizes: Any, iq: bool) -> Any:
     """The clock's record, `start(clock)`, `is_due(clock, sample)` and `take_symbol(clock, params)`."""
     Signal = Complex[Sample] if iq else Sample
+    Middle = Complex[Halved] if iq else Halved
     errors_of = complex_errors if iq else real_errors
     period, half_period = Time(sizes.samples_per_symbol), Time(sizes.samples_per_symbol / 2)
+
+    Past, remember = history(Signal, look_back(sizes))
 
     class Clock(Record):
         loop: Loop
         last: Signal  # symbol
-        ring: Ring[Signal, 1 << (history(sizes) - 1).bit_length()]
+        past: Past
 
     @kernel
     def start(clock: Clock) -> None:
@@ -125,7 +142,7 @@ def clock_kernels(sizes: Any, iq: bool) -> Any:
 
     @kernel
     def is_due(clock: Clock, sample: Signal) -> Flag:
-        clock.ring.push(sample)
+        remember(clock.past, sample)
         clock.loop.wait = max(clock.loop.wait - 1, Time.min)
         return clock.loop.wait <= 0
 
@@ -135,14 +152,21 @@ def clock_kernels(sizes: Any, iq: bool) -> Any:
         sixth = Weight(Weight(part * (1 - part)) * _SIXTH)
         first, fourth = Weight(sixth * (part - 2)), Weight(sixth * (-1 - part))
         third = part + first - 2 * fourth
-        value = clock.ring[1] + first * (clock.ring[0] - clock.ring[1])
-        value += third * (clock.ring[2] - clock.ring[1]) + fourth * (clock.ring[3] - clock.ring[1])
+        value = clock.past[1] + first * (clock.past[0] - clock.past[1])
+        value += third * (clock.past[2] - clock.past[1]) + fourth * (clock.past[3] - clock.past[1])
         if iq:
             return Complex(limited(value.real), limited(value.imag))
         return limited(value)
 
     @kernel
-    def agreement(first: Signal, second: Signal) -> Any:
+    def middle_of(clock: Clock, age: Age) -> Any:
+        """Half a symbol earlier. A change is nearly straight there, and a straight line cannot wrap."""
+        back = age + half_period
+        newer = clock.past[floor(back)]
+        return Middle(newer + Part(back) * (clock.past[floor(back) + 1] - newer))
+
+    @kernel
+    def agreement(first: Any, second: Any) -> Any:
         return (first * second.conjugate()).real if iq else first * second
 
     @kernel
@@ -151,16 +175,12 @@ def clock_kernels(sizes: Any, iq: bool) -> Any:
         loop, move = clock.loop, 0
         age = Age(clamp(1 - loop.wait, Age.min, Age.max))
         symbol, last = cubic(clock, Part(age)), clock.last
-        back = age + half_period
-        newer = clock.ring[floor(back)]
-        middle = Signal(newer + Part(back) * (clock.ring[floor(back) + 1] - newer))
         if agreement(symbol, last) < 0:
-            error, lopsided = errors_of(last, middle, symbol)
-            lopsided = lopsided if abs2(symbol - last) >= _LEAST_CHANGE**2 else 1
+            error, lopsided = errors_of(last, middle_of(clock, age), symbol)
             move = steer(loop, params, clamp(error, -_MOST_ERROR, _MOST_ERROR), clamp(lopsided, -1, 1))
         else:
             loop.idle = min(loop.idle + 1, MOST_IDLE)
-            if not loop.locked and agreement(symbol, middle) < -abs2(symbol):
+            if not loop.locked and agreement(symbol, middle_of(clock, age)) < -abs2(symbol):
                 move = _KICK
         if loop.idle == MOST_IDLE or loop.unpaired == MOST_UNPAIRED:
             loop.score = 0
@@ -187,17 +207,17 @@ def _kernels(sizes: Any) -> Any:
         ready: Flag
 
     @kernel
-    def init(clock: Clock, params: ClockParams) -> None:
+    def start_gardner(clock: Clock, params: ClockParams) -> None:
         start(clock)
 
     @kernel
-    def step(clock: Clock, params: ClockParams, sample: Signal) -> Symbol:
+    def recover_symbols(clock: Clock, params: ClockParams, sample: Signal) -> Symbol:
         if not is_due(clock, sample):
             return Symbol()
         symbol, age = take_symbol(clock, params)
         return Symbol(symbol, clock.loop.locked, age, clock.loop.rate, True)
 
-    return init, step
+    return start_gardner, recover_symbols
 
 
 def clock_coefficients(parameters: ClockParameters) -> dict[str, float]:

@@ -25,18 +25,18 @@ def _kernels(sizes: Any) -> Any:
     Weight = Fixed(30, 27 + length.bit_length())
     Signal, Sums = (Complex[form] if sizes.iq else form for form in (Sample, Sum))
 
-    class Params(Record):
+    class GoertzelParams(Record):
         cosine: Cosine  # of the frequency
         last: Complex[Weight]  # the bin is the sum of the resonator's two values, times these
         before: Complex[Weight]
 
-    class State(Record):
+    class GoertzelState(Record):
         last: Sums
         before: Sums
         seen: index_format(length)
 
     @kernel
-    def step(state: State, params: Params, sample: Signal) -> Bin:
+    def resonate(state: GoertzelState, params: GoertzelParams, sample: Signal) -> Bin:
         before, seen = state.last, state.seen
         last = Sums(ldexp(params.cosine * before, 1) - state.before + sample)
         if seen < length - 1:
@@ -46,7 +46,7 @@ def _kernels(sizes: Any) -> Any:
         output = Complex[Sample](params.last * last + params.before * before)
         return Bin(output, power_of(output), True)
 
-    return step
+    return resonate
 
 
 def _coefficients(parameters: GoertzelParameters) -> dict[str, Any]:

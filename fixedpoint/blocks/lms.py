@@ -17,7 +17,7 @@ Energy = Fixed(42, 30, signed=False, overflow="wrap")
 rough_reciprocal = reciprocal.within(1e-5)
 
 
-class Params(Record):
+class LmsParams(Record):
     step: Step
 
 
@@ -26,7 +26,7 @@ def _kernels(sizes: Any) -> Any:
     iq, least = is_complex(sizes), Energy(taps * LEAST_POWER)
     Signal, Weights, Errors, Paces = (Complex[f] if iq else f for f in (Sample, Weight, Error, Pace))
 
-    class State(Record):
+    class LmsState(Record):
         waiting: Ring[Signal, max(delay, 1)]
         sources: Ring[Signal, taps]
         weights: Array[Weights, taps]
@@ -37,7 +37,9 @@ def _kernels(sizes: Any) -> Any:
         estimate: Signal
 
     @kernel
-    def step(state: State, params: Params, sample: Complex[Sample] if sizes.iq else Sample) -> Cancelled:
+    def predict_and_adapt(
+        state: LmsState, params: LmsParams, sample: Complex[Sample] if sizes.iq else Sample
+    ) -> Cancelled:
         if delay == 0:
             wanted, source = sample.real, sample.imag
         else:
@@ -53,7 +55,7 @@ def _kernels(sizes: Any) -> Any:
             state.weights[index] = Weights(state.weights[index] + change)
         return Cancelled(Signal(wanted - estimate), Signal(estimate))
 
-    return step
+    return predict_and_adapt
 
 
 lms = Tracker(TWIN, _kernels)

@@ -10,11 +10,11 @@ from reference.blocks.mixer import TWIN
 wide_phasor = phasor.within(4e-9)
 
 
-class Params(Record):
+class MixerParams(Record):
     frequency: Angle  # turns a sample
 
 
-class State(Record):
+class MixerState(Record):
     phase: Angle
 
 
@@ -22,14 +22,16 @@ def _kernels(sizes: Any) -> Any:
     Level, is_wide = sample_format(sizes.bits), sizes.bits == 32
 
     @kernel
-    def step(state: State, params: Params, sample: Complex[Level] if sizes.iq else Level) -> Complex[Level]:
+    def mix(
+        state: MixerState, params: MixerParams, sample: Complex[Level] if sizes.iq else Level
+    ) -> Complex[Level]:
         phase = state.phase
         state.phase = Angle(phase + params.frequency)
         if is_wide:
             return Complex[Level](sample * wide_phasor(Angle(-phase)))
         return Complex[Level](turned(sample, phase))
 
-    return step
+    return mix
 
 
 mixer = Tracker(TWIN, _kernels)

@@ -32,7 +32,7 @@ _LEAST_POWER = Power(LEAST_POWER)
 rough_reciprocal = reciprocal.within(1e-4)
 
 
-class Params(Record):
+class NotchParams(Record):
     frequency: Angle  # where it starts
     leak: Leak  # 1 less the product of the poles' radii
     pull: Pull  # for each unit of normalised error
@@ -44,7 +44,7 @@ def _kernels(sizes: Any) -> Any:
     Tone = Fixed(32, 28, low=-3, high=3) if iq else Fixed(32, 23, low=-100, high=100)
     Signal, Resonance = (Complex[form] if iq else form for form in (Sample, Tone))
 
-    class State(Record):
+    class NotchState(Record):
         last: Resonance
         before: Resonance
         power: Power  # of the resonator
@@ -55,11 +55,11 @@ def _kernels(sizes: Any) -> Any:
         frequency: Angle  # turns a sample
 
     @kernel
-    def init(state: State, params: Params) -> None:
+    def start_notch(state: NotchState, params: NotchParams) -> None:
         state.frequency = params.frequency
 
     @kernel
-    def step(state: State, params: Params, sample: Signal) -> Notched:
+    def remove_tone(state: NotchState, params: NotchParams, sample: Signal) -> Notched:
         last, leak = state.last, params.leak
         if iq:
             expected = Resonance(phasor(state.frequency) * last)
@@ -80,7 +80,7 @@ def _kernels(sizes: Any) -> Any:
         state.frequency = frequency if iq else clamp(frequency, _EDGE, _FAR_EDGE)
         return Notched(Signal((1 - ldexp(leak, -1)) * rest), state.frequency)
 
-    return init, step
+    return start_notch, remove_tone
 
 
 def _coefficients(parameters: NotchParameters) -> dict[str, float]:

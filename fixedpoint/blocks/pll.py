@@ -2,26 +2,27 @@
 
 from typing import Any
 
-from fixedpoint import Angle, Complex, Fixed, Flag, Record, Tracker, atan2, clamp, kernel, ldexp
+from fixedpoint import Angle, Complex, Fixed, Flag, Record, Tracker, atan2, kernel, ldexp
 from fixedpoint.blocks.common import Sample
 from fixedpoint.blocks.oscillator import turned
 from reference.blocks.pll import NOISE_ERROR, TWIN, PllParameters, design
 
-Error = Fixed(24, 24, rounding="floor", overflow="wrap", unit="steps of the constellation")
-Size = Fixed(32, 30, low=0, high=0.5)
-Share = Fixed(31, 31, signed=False, high=0.5)
+Error = Fixed(29, 29, rounding="floor", overflow="wrap", unit="steps of the constellation")
+Size = Fixed(32, 29, low=0, high=0.5)
+Share = Fixed(32, 32, low=0)
 # The finest steps of the narrowest loop still count.
-Offset = Fixed(64, 62, low=-0.45, high=0.45, unit="turns a sample")
-Span = Fixed(32, 32, low=-0.45, high=0.45, rounding="floor", unit="turns a sample")
-FrequencyGain = Fixed(36, 38, signed=False)
-Smoothed = Fixed(32, 28)
+Offset = Fixed(64, 63, overflow="wrap", unit="turns a sample")  # it stays within the span
+Coarse = Fixed(32, 31, rounding="floor", overflow="wrap", unit="turns a sample")
+Span = Fixed(32, 31, low=0, high=0.4, unit="turns a sample")
+FrequencyGain = Fixed(32, 34, low=0)
+Smoothed = Fixed(32, 28, low=-3, high=3)
 
 _NOISE_ERROR = Size(NOISE_ERROR)
 _SILENCE = Smoothed(2.0**-16)
-phase_of = atan2.within(1e-5)
+phase_of = atan2.within(5e-5)
 
 
-class Params(Record):
+class PllParams(Record):
     frequency: Angle  # where it starts and rests, in turns a sample
     span: Span
     phase_gain: Share
@@ -43,7 +44,7 @@ def loop_kernels(iq: bool, points: int) -> Any:
     """For a constellation of `points` phases, a power of two."""
     octaves = points.bit_length() - 1
 
-    class State(Record):
+    class PllState(Record):
         offset: Offset  # from the resting frequency
         phase: Angle
         size: Size  # the mean of the error's
@@ -51,11 +52,13 @@ def loop_kernels(iq: bool, points: int) -> Any:
         locked: Flag
 
     @kernel
-    def init(state: State, params: Params) -> None:
+    def start_pll(state: PllState, params: PllParams) -> None:
         state.size = _NOISE_ERROR
 
     @kernel
-    def step(state: State, params: Params, sample: Complex[Sample] if iq else Sample) -> Followed:
+    def follow_phase(
+        state: PllState, params: PllParams, sample: Complex[Sample] if iq else Sample
+    ) -> Followed:
         output = turned(sample, state.phase)
         if iq:
             is_silent = sample.real == 0 and sample.imag == 0
@@ -73,15 +76,17 @@ def loop_kernels(iq: bool, points: int) -> Any:
         )
         state.locked = state.size < (params.unlocking if state.locked else params.locking)
 
-        offset = state.offset + params.frequency_gain * error
+        offset = Offset(state.offset + params.frequency_gain * error)
         if not state.locked:
-            offset -= Offset(params.leak * Span(state.offset))
-        state.offset = clamp(offset, -abs(params.span), abs(params.span))
-        frequency = Angle(params.frequency + Span(state.offset))
+            offset = Offset(offset - params.leak * Coarse(state.offset))
+        if abs(Coarse(offset)) > params.span:
+            offset = params.span if offset > 0 else -params.span
+        state.offset = offset
+        frequency = Angle(params.frequency + Coarse(state.offset))
         state.phase = Angle(state.phase + frequency + Angle(params.phase_gain * error))
         return Followed(Complex[Sample](output), frequency, state.locked)
 
-    return init, step
+    return start_pll, follow_phase
 
 
 def loop_coefficients(parameters: PllParameters, points: int = 1) -> dict[str, float]:

@@ -28,7 +28,7 @@ def _kernels(sizes: Any) -> Any:
         Array[Tap, count], pulse(sizes, ages), doc="The taps for each instant between two samples."
     )
 
-    class State(Record):
+    class ResamplerState(Record):
         ring: Ring[Signal, count]
         due: Time  # of the next output sample
 
@@ -37,7 +37,7 @@ def _kernels(sizes: Any) -> Any:
         ready: Count
 
     @kernel
-    def step(state: State, sample: Signal) -> Samples:
+    def interpolate(state: ResamplerState, sample: Signal) -> Samples:
         state.ring.push(sample)
         samples, due = Samples(), state.due
         for index in range(most):
@@ -56,7 +56,7 @@ def _kernels(sizes: Any) -> Any:
         state.due = Time(due - 1)
         return samples
 
-    return step
+    return interpolate
 
 
 resampler = Tracker(TWIN, _kernels)

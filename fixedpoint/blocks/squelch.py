@@ -13,7 +13,7 @@ Count = Fixed(31, signed=False, unit="samples")
 _LEAST_NOISE = Power(LEAST_NOISE)
 
 
-class Params(Record):
+class SquelchParams(Record):
     share: Share  # 1 / average
     noise_share: Share  # the same for the floor
     creep: Share  # 1 / patience
@@ -22,7 +22,7 @@ class Params(Record):
     settling: Count
 
 
-class State(Record):
+class SquelchState(Record):
     power: MeanPower
     noise: MeanPower
     seen: Count  # it stops counting once it has settled
@@ -39,7 +39,7 @@ def _kernels(sizes: Any) -> Any:
         open: Flag
 
     @kernel
-    def step(state: State, params: Params, sample: Signal) -> Metered:
+    def meter(state: SquelchState, params: SquelchParams, sample: Signal) -> Metered:
         state.power = averaged(state.power, power_of(sample), params.share)
         power, floor, seen = Power(state.power), Power(state.noise), state.seen
         if seen < params.settling:
@@ -55,7 +55,7 @@ def _kernels(sizes: Any) -> Any:
         state.open = power > floor * (params.closing if state.open else params.opening)
         return Metered(sample if state.open else Signal(0), power, floor, state.open)
 
-    return step
+    return meter
 
 
 def _coefficients(parameters: SquelchParameters) -> dict[str, float]:

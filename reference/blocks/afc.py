@@ -2,7 +2,6 @@
 
 After each `points` output samples it looks for a line in their spectrum, or in that of their squares. It
 jumps to a new line, and steers by one that it already has, so that a steady drift leaves no error.
-Until it is sure of a line it looks twice as often, since a burst's preamble may be short.
 """
 
 import math
@@ -18,13 +17,13 @@ from reference.twin import OUTPUT, Band, Column, Columns, Scenario
 
 NEAR_BINS = 3  # a line this near is the one that is being followed
 WRONG_BINS = 1.5  # a jump that turns out further off than this is made again
-PATIENCE = 3  # spectra without a line, after which the carrier is lost
+DOUBT, PATIENCE = 2, 3  # spectra without a line, after which it is not `found`, and not waited for
 TRUSTED = 3  # spectra with the same line, after which it is taken for a carrier
 EARLY_GAIN = 0.6  # until then
 DRIFT_AVERAGE = 16  # spectra over which its drift is averaged
 COASTING = 512  # spectra for which a lost carrier is taken to go on drifting
-# It waits at home. If the carrier has drifted out of reach from there, it listens at home only once in so
-# many spectra, and else where the carrier should be.
+# It waits at home. If the carrier has drifted out of reach from there, it listens where that should be, and
+# at home for half of one frame in so many.
 HOME_TURN = 4
 
 
@@ -40,6 +39,7 @@ class AfcParameters(ChannelParameters):
         14.0, "power of a line's two bins, over that of the mean bin", low=4, high=1000
     )
     gain: float = parameter(0.35, "share of a spectrum's error that it steers by", low=0.01, high=1)
+    eager: bool = parameter(True, "look twice as often until it is sure, for short preambles", size=True)
 
     def check(self) -> None:
         super().check()
@@ -117,7 +117,7 @@ class _Afc:
             frequencies = self._frequency + self._slope * ((self._seen + np.arange(count)) // factor)
             phases = self._phase + np.cumsum(frequencies)
             output, ends = self._decimate(samples[first : first + count] * np.exp(-2j * np.pi * phases))
-            found = np.full(len(ends), float(self._hits > 0))
+            found = np.full(len(ends), float(self._hits > 0 and self._misses < DOUBT))
             parts.append((first + ends, output, (frequencies[ends] + 0.5) % 1 - 0.5, found))
             self._frame = np.concatenate([self._frame, output])[-points:]
             self._phase = (self._phase + frequencies.sum()) % 1
@@ -125,7 +125,7 @@ class _Afc:
             if self._seen == 2 * half:
                 self._frequency, self._seen = self._frequency + self._slope * points, 0
                 self._steer()
-            elif count and self._seen == half and self._hits <= 1:
+            elif count and self._parameters.eager and self._seen == half and self._hits <= 1:
                 least, _, far = self._lines()
                 if far.power > least and (self._hits == 0 or abs(far.place) > WRONG_BINS):
                     self._jump(far.place)
@@ -174,6 +174,9 @@ class _Afc:
             is_turn = self._waited % HOME_TURN != HOME_TURN - 1
             self._frequency = self._held if is_far and is_turn else parameters.frequency
             self._hits, self._slope = 0, 0.0
+            if is_far and not is_turn:
+                self._seen = parameters.points * parameters.decimate // 2
+                self._frame[:] = 0
 
 
 def _scenario(parameters: AfcParameters, samples: int, seed: int) -> Scenario:

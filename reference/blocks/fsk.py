@@ -17,7 +17,7 @@ from reference.blocks.gardner import (
     ClockParameters,
     design,
     fresh_clock,
-    history,
+    look_back,
     take_symbol,
 )
 from reference.blocks.streams import block_twin, check_complex, gaussian_noise, sparse_rows
@@ -98,7 +98,7 @@ def _demodulate(
 
 def _start(parameters: FskParameters, seed: int) -> Filter:
     clock, (window, average), oscillator = design(parameters), lengths(parameters), np.zeros(2)
-    state, earlier = fresh_clock(clock), np.zeros((3, window + average + history(parameters)), complex)
+    state, earlier = fresh_clock(clock), np.zeros((3, window + average + look_back(parameters)), complex)
 
     def run(samples: np.ndarray) -> Columns:
         nonlocal earlier

@@ -54,9 +54,9 @@ def design(parameters: ClockParameters) -> Clock:
     return Clock(parameters.samples_per_symbol, gain, parameters.tolerance, parameters.blur)
 
 
-def history(parameters: Any) -> int:
+def look_back(parameters: Any) -> int:
     """Samples that it looks back on."""
-    return math.ceil(parameters.samples_per_symbol / 2) + 4
+    return math.ceil(parameters.samples_per_symbol / 2) + 3
 
 
 _STATE = np.dtype(
@@ -87,8 +87,10 @@ def take_symbol(state: Any, clock: Clock, known: np.ndarray, newest: int) -> tup
 
     move, change = 0.0, symbol - state.last
     if (symbol * state.last.conjugate()).real < 0:
-        error = min(max((middle / change).real, -MOST_ERROR), MOST_ERROR)
-        lopsided = abs(((symbol + state.last) / change).real) if abs(change) >= LEAST_CHANGE else 1.0
+        error, lopsided = 0.0, 1.0
+        if abs(change) >= LEAST_CHANGE:
+            error = min(max((middle / change).real, -MOST_ERROR), MOST_ERROR)
+            lopsided = abs(((symbol + state.last) / change).real)
         state.score = min(max(state.score + clock.blur - abs(error) - lopsided / 2, 0), TOP_SCORE)
         state.unpaired = 0 if state.idle == 0 else min(state.unpaired + 1, MOST_UNPAIRED)
         state.idle, move = 0, state.gain * error
@@ -128,7 +130,7 @@ def _follow(known: np.ndarray, first: int, states: np.ndarray, clock: Clock) -> 
 
 
 def _start(parameters: ClockParameters, seed: int) -> Filter:
-    clock, earlier = design(parameters), np.zeros(history(parameters), complex)
+    clock, earlier = design(parameters), np.zeros(look_back(parameters), complex)
     state = fresh_clock(clock)
 
     def run(samples: np.ndarray) -> Columns:

@@ -19,8 +19,8 @@ NOISE_ERROR, _NOISE_SPREAD = 0.25, 0.5 / math.sqrt(12)
 class PllParameters(BlockParameters):
     iq: bool = parameter(True, "complex samples", size=True)
     frequency: float = parameter(0.0, "where it starts and rests, in cycles a sample", low=-0.5, high=0.5)
-    span: float = parameter(0.1, "how far it may go from there", low=0, high=0.45)
-    bandwidth: float = parameter(0.02, "one-sided noise bandwidth, over the sample rate", low=1e-5, high=0.1)
+    span: float = parameter(0.1, "how far it may go from there", low=0, high=0.4)
+    bandwidth: float = parameter(0.02, "one-sided noise bandwidth, over the sample rate", low=1e-4, high=0.1)
     damping: float = parameter(0.707, "damping ratio", low=0.3, high=4)
 
     def check(self) -> None:
@@ -46,7 +46,7 @@ class Loop(NamedTuple):
 
 def design(parameters: PllParameters) -> Loop:
     natural = 2 * parameters.bandwidth / (parameters.damping + 1 / (4 * parameters.damping))
-    arm = 1.0 if parameters.iq else min(10 * parameters.bandwidth, 0.5)
+    arm = 1.0 if parameters.iq else min(10 * parameters.bandwidth, 0.4)
     watch = parameters.bandwidth / (2 if parameters.iq else 8)
     spread = _NOISE_SPREAD * math.sqrt(watch / 2 * (2 - arm) / arm)
     locking, unlocking = NOISE_ERROR - 7 * spread, NOISE_ERROR - 3.5 * spread
