@@ -46,6 +46,7 @@ def page(result: Verification, overlay: Overlay) -> str:
         accuracy=summary.accuracy_lines(result),
         has_truth=job.twin.columns[0].name in overlay.truth,
         tracks=_embedded(plots.overlay_figure(job, overlay)),
+        symbols=_embedded(symbols) if (symbols := plots.symbol_figure(job, overlay.board)) else None,
         errors=_embedded(plots.error_figure(job, overlay, marked)),
         sites=[entry for entry in result.exactness.saturations_by_site.most_common(_MOST_SITES) if entry[1]],
         link={name.replace("_", " "): value for name, value in asdict(result.link).items()},

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
 from hil.errors import UsageError
 from hil.jobs.job import Job
@@ -15,11 +15,15 @@ from hil.reports.overlay import Overlay
 from hil.reports.series import draw_series, name_series
 from hil.reports.sketch import Sketch
 from hil.reports.spectrogram import spectrogram
+from hil.reports.symbols import BIT, SYMBOL, draw_symbols, symbols_of
 from reference import Column, Series
 
 _KINDS = ("png", "svg", "pdf", "jpg", "jpeg")
 _WIDTH_INCHES, _DOTS_AN_INCH = 10, 110
 _RANGE_DB = 50
+_BIT_STRETCHES = 60
+# A report's figures have these edges, as shares of their width, so that one moment lies on one vertical.
+_LEFT, _RIGHT = 0.125, 0.985
 # Told apart with any colour vision.
 _TRUTH, _FLOAT, _BOARD, _RAW = "#222222", "#56b4e9", "#d55e00", "#b8b8b8"
 
@@ -42,7 +46,7 @@ def track_figure(job: Job, track: Sketch, title: str) -> Figure:
     """The first trial's track over its spectrogram or raw record, with the other outputs below."""
     if track.series is not None:
         return _series_figure(job, track, track.series, title)
-    columns = list(job.twin.columns)
+    columns, symbols = _timed_columns(job), symbols_of(job.first_trial, track)
     as_record = job.twin.real_input or job.first_trial.source.read(0, 1).ndim > 1
     kind = "level" if as_record else "frequency"
     overlaid = next(
@@ -50,8 +54,10 @@ def track_figure(job: Job, track: Sketch, title: str) -> Figure:
     )
     others = [column for column in columns if column is not overlaid]
     figure, (top, *panels) = _panels(
-        job, [3.2] + [2.6 if track.holds_arrays(each.name) else 1.3 for each in others]
+        job, [3.2] + [2.6 if track.holds_arrays(each.name) else 1.3 for each in others], bool(symbols)
     )
+    if symbols:
+        draw_symbols(figure.subfigs[1].subplots(), *symbols, _BOARD)
     top.set_title(_text(title + (", trial 0" if job.has_trials else "")))
     if as_record:
         _draw_record(top, job, track.points(overlaid.name)[1] if overlaid else np.empty(0))
@@ -87,14 +93,23 @@ def _series_figure(job: Job, track: Sketch, series: Series, title: str) -> Figur
 
 def overlay_figure(job: Job, overlay: Overlay) -> Figure:
     """Truth, float and board together, a panel for each output."""
-    columns = job.twin.columns
-    figure, panels = _panels(job, [2.6] + [1.4] * (len(columns) - 1))
+    columns = _timed_columns(job)
+    figure, panels = _report_panels(job, [2.6] + [1.4] * (len(columns) - 1))
     for axes, column in zip(panels, columns, strict=True):
         _draw(axes, overlay.reference, column, _FLOAT, "float", width=3.2)
         _draw(axes, overlay.board, column, _BOARD, "board")
         _draw(axes, overlay.truth, column, _TRUTH, "truth", width=0.6)
         axes.set_ylabel(_label(job, column, overlay.board))
     _legend(panels[0])
+    return figure
+
+
+def symbol_figure(job: Job, track: Sketch) -> Figure | None:
+    """The constellation or the eye, if the track has symbols."""
+    if not (symbols := symbols_of(job.first_trial, track)):
+        return None
+    figure = Figure((_WIDTH_INCHES, 3.4), layout="constrained")
+    draw_symbols(figure.subplots(), *symbols, _BOARD)
     return figure
 
 
@@ -105,22 +120,47 @@ def error_figure(job: Job, overlay: Overlay, mismatch: int | None) -> Figure:
     """
     column = job.twin.columns[0]
     has_truth = column.name in overlay.board_error
-    figure, panels = _panels(job, [1.9] * (1 + has_truth))
+    figure, panels = _report_panels(job, [1.9] * (1 + has_truth))
     if has_truth:
-        _draw(panels[0], overlay.reference_error, column, _FLOAT, "float - truth", width=3.2)
-        _draw(panels[0], overlay.board_error, column, _BOARD, "board - truth")
-    _draw(panels[-1], overlay.difference, column, _TRUTH, "board - float")
+        _draw_values(panels[0], overlay.reference_error, column, _FLOAT, "float - truth", width=3.2)
+        _draw_values(panels[0], overlay.board_error, column, _BOARD, "board - truth")
+    _draw_values(panels[-1], overlay.difference, column, _TRUTH, "board - float")
     if mismatch is not None:
         moment = job.first_trial.input_time(np.array([mismatch]))[0]
         panels[-1].axvline(moment, color=_BOARD, linestyle="--", label="first mismatch")
     for axes in panels:
-        axes.set_ylabel(_label(job, column, overlay.board))
+        axes.set_ylabel(_label(job, column, None if column.name == BIT else overlay.board))
         _legend(axes)
     return figure
 
 
-def _panels(job: Job, heights: list[float]) -> tuple[Figure, list[Axes]]:
+def _timed_columns(job: Job) -> list[Column]:
+    """Symbols have a figure of their own, and a row's age says nothing of the signal."""
+    columns = job.twin.columns
+    hidden = (SYMBOL, "age") if any(column.name == BIT for column in columns) else ()
+    return [column for column in columns if column.name not in hidden]
+
+
+def _report_panels(job: Job, heights: list[float]) -> tuple[Figure, list[Axes]]:
+    """On the input's span. Else each figure would end at its own last row, and begin after its labels."""
+    figure, trial = Figure((_WIDTH_INCHES, height := sum(heights) + 0.8)), job.first_trial
+    figure.subplots_adjust(_LEFT, 0.5 / height, _RIGHT, 1 - 0.35 / height, hspace=0.3)
+    panels = _stacked(job, figure, heights)
+    start, stop = trial.input_time(np.array([0, trial.length - 1]))
+    if stop > start:
+        panels[0].set_xlim(start - 0.005 * (stop - start), stop + 0.005 * (stop - start))
+    return figure, panels
+
+
+def _panels(job: Job, heights: list[float], with_side: bool = False) -> tuple[Figure, list[Axes]]:
+    """With a side, the figure's second subfigure is left empty."""
     figure = Figure((_WIDTH_INCHES, sum(heights) + 0.8), layout="constrained")
+    if with_side:
+        figure.subfigures(1, 2, width_ratios=[2.6, 1])
+    return figure, _stacked(job, figure.subfigs[0] if with_side else figure, heights)
+
+
+def _stacked(job: Job, figure: FigureBase, heights: list[float]) -> list[Axes]:
     panels = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
     for axes in panels:
         axes.grid(alpha=0.25)
@@ -128,7 +168,7 @@ def _panels(job: Job, heights: list[float]) -> tuple[Figure, list[Axes]]:
     is_log = job.recording is not None and job.recording.is_log
     panels[-1].set_xlabel("time" if is_log else "time (s)" if _has_rate(job) else "time (samples)")
     figure.align_ylabels()
-    return figure, panels
+    return panels
 
 
 def _draw(
@@ -136,14 +176,41 @@ def _draw(
 ) -> None:
     if column.name not in sketch:
         return
+    if column.name == BIT and _has_many_bits(sketch):
+        axes.plot(
+            *sketch.ones(_BIT_STRETCHES), color=colour, label=label, linewidth=width, drawstyle="steps-post"
+        )
+        axes.set_ylim(-0.05, 1.05)
+    else:
+        _draw_values(axes, sketch, column, colour, label, width)
+    if column.name == "locked":
+        axes.set(ylim=(-0.1, 1.1), yticks=[0, 1])
+
+
+def _has_many_bits(sketch: Sketch) -> bool:
+    """Drawn one by one, they would be a solid block."""
+    return not (sketch.is_sparse or sketch.holds_arrays(BIT) or sketch.series)
+
+
+def _draw_values(
+    axes: Axes, sketch: Sketch, column: Column, colour: str, label: str = "", width: float = 1.1
+) -> None:
+    if column.name not in sketch:
+        return
+    gaps = column.weight == "locked" or column.kind in ("frequency", "rate")
     # A line across a wrap would be a stroke through values that never occurred.
     style: dict[str, Any] = {"linestyle": "", "marker": ".", "markeredgewidth": 0} if column.period else {}
     size = width * (4.5 if sketch.is_sparse else 2.5)
     axes.plot(
-        *sketch.points(column.name), color=colour, label=label, linewidth=width, markersize=size, **style
+        *sketch.points(column.name, gaps),
+        color=colour,
+        label=label,
+        linewidth=width,
+        markersize=size,
+        **style,
     )
     if (imaginary := f"{column.name}.imag") in sketch:
-        axes.plot(*sketch.points(imaginary), color=colour, linewidth=width, alpha=0.35)
+        axes.plot(*sketch.points(imaginary, gaps), color=colour, linewidth=width, alpha=0.35)
 
 
 def _draw_arrays(axes: Axes, sketch: Sketch, column: Column) -> None:
@@ -179,6 +246,8 @@ def _draw_spectrogram(axes: Axes, job: Job) -> None:
     centres, cycles, decibels = spectrogram(trial.source, trial.source_length)
     frequencies = trial.units.frequency(cycles)
     order = np.argsort(frequencies)
+    if not np.iscomplexobj(trial.source.read(0, 1)):  # the negative half is a mirror image
+        order = order[cycles[order] >= 0]
     # Leave out the empty edges of the band, such as the negative half of a real recording.
     usual = np.median(decibels[order], axis=1)
     (occupied,) = np.nonzero(
@@ -218,6 +287,8 @@ def _label(job: Job, column: Column, sketch: Sketch | None = None) -> str:
         return f"{_text(column.name)}\n(largest element)"
     if sketch is not None and f"{column.name}.imag" in sketch:
         return f"{_text(column.name)}\n(Q is paler)"
+    if column.name == BIT and sketch is not None and _has_many_bits(sketch):
+        return "share of\nbits at 1"
     if _has_rate(job):
         units = {"frequency": " (Hz)", "rate": " (Hz/s)"}
     else:

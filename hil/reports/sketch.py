@@ -6,12 +6,14 @@ from reference import Columns, Series
 
 BUCKETS = 3000  # a few for each pixel of a plot's width
 _MOST_ELEMENTS = 256  # of an array, down a panel
+RUN_ROWS, _MOST_RUNS = 32, 128
 
 
 class Sketch:
     """Each column's least and greatest value in each of `BUCKETS` stretches, so that no alarm is lost.
 
     A complex column is kept as NAME and NAME.imag, and a column of arrays as its largest magnitudes.
+    Where there is a column `locked` or `lost`, the rows that have a signal are also kept apart.
     """
 
     def __init__(self, length: int, series: Series | None = None) -> None:
@@ -21,6 +23,10 @@ class Sketch:
         self._low: Columns = {}
         self._high: Columns = {}
         self._pictures: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+        self._heard: Sketch | None = None
+        self._bits = np.zeros((2, BUCKETS))  # how many there are, and how many are 1
+        self.runs: list[Columns] = []  # where there are bits: an even spread of successive rows with a signal
+        self._runs_seen, self._run_spacing = 0, 1
 
     def add(self, indices: np.ndarray, rows: Columns) -> None:
         """Take in the `rows` of the samples `indices`, which rise and stay below the length."""
@@ -28,6 +34,14 @@ class Sketch:
             return
         if self.series and self.series.key in rows:
             self._add_to_series(self.series, indices, rows)
+        is_heard = rows["locked"] != 0 if "locked" in rows else rows["lost"] == 0 if "lost" in rows else None
+        if is_heard is not None and is_heard.ndim == 1:
+            self._heard = self._heard or Sketch(self._length)
+            kept = {name: values[is_heard] for name, values in rows.items() if name not in ("locked", "lost")}
+            self._heard.add(indices[is_heard], kept)
+            self.runs = self._heard.runs
+        elif "bit" in rows and rows["bit"].ndim == 1:
+            self._add_bits(indices, rows)
         buckets, starts = np.unique(indices * BUCKETS // self._length, return_index=True)
         for name, values in rows.items():
             if values.ndim > 1:
@@ -42,6 +56,18 @@ class Sketch:
                 for extremes, pick in ((self._low, np.fmin), (self._high, np.fmax)):
                     held = extremes.setdefault(key, np.full(BUCKETS, np.nan))
                     held[buckets] = pick(held[buckets], pick.reduceat(np.asarray(part, float), starts))
+
+    def _add_bits(self, indices: np.ndarray, rows: Columns) -> None:
+        for counts, weights in zip(self._bits, (None, rows["bit"].real), strict=True):
+            counts += np.bincount(indices * BUCKETS // self._length, weights, BUCKETS)
+        for first in range(0, len(indices) - RUN_ROWS + 1, RUN_ROWS):
+            if self._runs_seen % self._run_spacing == 0:
+                self.runs.append(
+                    {name: values[first : first + RUN_ROWS].copy() for name, values in rows.items()}
+                )
+            self._runs_seen += 1
+            if len(self.runs) > _MOST_RUNS:
+                self.runs, self._run_spacing = self.runs[::2], 2 * self._run_spacing
 
     def _add_to_series(self, series: Series, indices: np.ndarray, rows: Columns) -> None:
         def add(sketch: Sketch, kept: np.ndarray, names: tuple[str, ...]) -> None:
@@ -77,10 +103,19 @@ class Sketch:
     def __contains__(self, name: str) -> bool:
         return name in self._low
 
-    def points(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """Times and values: each stretch's least, then its greatest."""
+    def points(self, name: str, with_gaps: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Times and values: each stretch's least, then its greatest. A gap, with no signal, holds NaN."""
         if name not in self:
             return np.empty(0), np.empty(0)
         filled = ~np.isnan(self._low["time"])
         times = (self._low["time"][filled] + self._high["time"][filled]) / 2
-        return np.repeat(times, 2), np.column_stack([self._low[name], self._high[name]])[filled].ravel()
+        source, blank = self._heard if with_gaps and self._heard else self, np.full(BUCKETS, np.nan)
+        extremes = np.column_stack([held.get(name, blank) for held in (source._low, source._high)])
+        return np.repeat(times, 2), extremes[filled].ravel()
+
+    def ones(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Times, and the share of the bits that are 1, in `count` stretches; NaN where there is no signal."""
+        times = np.fmin.reduce(self._low["time"].reshape(count, -1), 1)
+        bits, ones = (self._heard or self)._bits.reshape(2, count, -1).sum(2)
+        shares = ones / np.where(bits > 0, bits, np.nan)
+        return times[~np.isnan(times)], shares[~np.isnan(times)]
