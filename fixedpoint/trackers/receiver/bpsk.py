@@ -4,7 +4,7 @@ import math
 
 from fixedpoint import Tracker
 from fixedpoint.blocks import afc, agc, costas, fir, gardner, resampler
-from fixedpoint.trackers import timing
+from fixedpoint.trackers.receiver.particles import particles
 from fixedpoint.trackers.receiver.stages import (
     amplifier,
     dater,
@@ -29,7 +29,7 @@ def _particles(parameters: BpskParameters, found: Layout, report: Tracker) -> li
     if abs(working / SAMPLES_PER_SYMBOL - 1) > 1e-4:
         stages.append(resampler(ratio=SAMPLES_PER_SYMBOL / working, taps=6))
         delay += found.decimation * (length(stages[-1].twin.defaults) - 1) / 2
-    detector = timing.METHODS["robust"](
+    detector = particles(
         particles=parameters.particles,
         noise_variance=parameters.noise_variance,
         rolloff=parameters.rolloff,
@@ -41,17 +41,21 @@ def _particles(parameters: BpskParameters, found: Layout, report: Tracker) -> li
 
 def _plan(parameters: BpskParameters) -> list[Tracker]:
     found = layout(parameters)
-    front = [*tuners(found.tuners, parameters.iq), afc(**found.afc), fir(taps=found.matched)]
+    front = [*tuners(found.tuners, parameters), afc(**found.afc), fir(taps=found.matched)]
     report = reporter(
         takes="tuning age",
         centre=parameters.centre if found.tuners else 0,
         tuning=1 / decimation_and_delay(found.tuners)[0],
         age=found.decimation,
         delay=found.delay,
+        skipped=math.ceil(found.delay * parameters.baud / parameters.sample_rate + 0.5),
     )
     if parameters.detector == "particles":
         return front + _particles(parameters, found, report)
-    front += [gardner(samples_per_symbol=found.samples_per_symbol), gate, agc(level=0.35, average=32)]
+    front += [
+        gardner(samples_per_symbol=found.samples_per_symbol),
+        gate,
+    ]
     if parameters.detector == "differential":
         return [*front, decoder(coherent=False), report]
     report = report(takes="tuning frequency age", frequency=parameters.baud / parameters.sample_rate)
@@ -61,7 +65,7 @@ def _plan(parameters: BpskParameters) -> list[Tracker]:
 def _columns(parameters: BpskParameters) -> dict[str, str]:
     bit, symbol = {
         "costas": ("decoder.bit", "costas.output"),
-        "differential": ("decoder.bit", "agc.output"),
+        "differential": ("decoder.bit", "gardner.output"),
         "particles": ("timing.bit", "watcher.symbol"),
     }[parameters.detector]
     return {

@@ -15,12 +15,9 @@ def _plan(parameters: CarrierParameters) -> list[Tracker]:
         centre=parameters.centre if found.tuners else 0,
         tuning=1 / decimation_and_delay(found.tuners)[0],
         frequency=1 / found.decimation,
-        delay=found.delay,
     )
-    front = [*tuners(found.tuners, parameters.iq), afc(**found.afc)]
+    front = [*tuners(found.tuners, parameters), afc(**found.afc)]
     return [*front, tuner(**found.narrowing), loop(**found.loop), gate, report]
 
 
-RECEIVER = receiver(
-    TWIN, _plan, {"frequency": "reporter.frequency", "locked": "gate.present", "age": "reporter.age"}
-)
+RECEIVER = receiver(TWIN, _plan, {"frequency": "reporter.frequency", "locked": "gate.present"})

@@ -1,5 +1,7 @@
 """`receiver:fsk`: a tuner, and then matched filters or the bank of `hop`."""
 
+import math
+
 import numpy as np
 
 from fixedpoint import Tracker
@@ -29,8 +31,9 @@ def _plan(parameters: FskParameters) -> list[Tracker]:
         frequency=1 / found.decimation,
         age=found.decimation,
         delay=found.delay,
+        skipped=math.ceil(found.delay * parameters.baud / parameters.sample_rate + 0.5),
     )
-    return [*tuners(found.tuners, parameters.iq), *detector, slicer, report]
+    return [*tuners(found.tuners, parameters), *detector, slicer, report]
 
 
 def _columns(parameters: FskParameters) -> dict[str, str]:

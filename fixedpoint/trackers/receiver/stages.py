@@ -4,13 +4,16 @@ from dataclasses import replace
 from typing import Any
 
 from fixedpoint import Angle, Chain, Complex, Fixed, Flag, Record, Tracker, clamp, kernel, ldexp
-from fixedpoint.blocks import tuner
+from fixedpoint.blocks import agc, tuner
 from fixedpoint.blocks.common import Sample
 from fixedpoint.blocks.gardner import ClockParams, clock_coefficients, clock_kernels
 from fixedpoint.trackers.timing.clock import Delay
 from reference import Twin
 from reference.trackers.receiver import stages
+from reference.trackers.receiver.common import ReceiverParameters
 from reference.trackers.timing.model import LATENCY, SAMPLES_PER_SYMBOL
+
+_LEAST_NARROWING, _MOST_AGC_RATE = 8, 100e3
 
 Unit = Fixed(16, 12, rounding="floor")
 Beat = Fixed(2, signed=False, overflow="wrap", unit="samples")
@@ -19,6 +22,7 @@ DetectorAge = Fixed(32, 14, low=0, high=16, unit="samples of the detector")
 InputAge = Fixed(32, 6, low=0, unit="input samples")
 Scale = Fixed(32, 31, low=0)
 Share = Fixed(31, 31, signed=False, high=0.5)
+Count = Fixed(8, signed=False)
 Wide = Fixed(32, 15)
 
 
@@ -148,11 +152,17 @@ class Scales(Record):
     frequency: Scale
     age: InputAge  # input samples for each of the detector's
     delay: InputAge  # of the filters
+    skipped: Count  # the first rows, which describe the time before the first sample
 
 
 class Report(Record):
     frequency: Angle  # turns an input sample
     age: InputAge  # since the moment that the row describes
+    ready: Flag
+
+
+class Skipping(Record):
+    skipped: Count
 
 
 def _reporting(sizes: Any) -> Any:
@@ -162,8 +172,11 @@ def _reporting(sizes: Any) -> Any:
     has_tuning, has_frequency, has_age = (name in names for name in formats)
 
     @kernel
-    def report(state: Nothing, scales: Scales, parts: Parts) -> Report:
+    def report(state: Skipping, scales: Scales, parts: Parts) -> Report:
         """Frequency and time in the input's terms."""
+        if state.skipped < scales.skipped:
+            state.skipped = Count(state.skipped + 1)
+            return Report()
         frequency, age = scales.centre, scales.delay
         if has_tuning:
             frequency += Angle(scales.tuning * parts.tuning)
@@ -171,7 +184,7 @@ def _reporting(sizes: Any) -> Any:
             frequency += Angle(scales.frequency * parts.frequency)
         if has_age:
             age += InputAge(scales.age * parts.age)
-        return Report(Angle(frequency), InputAge(age))
+        return Report(Angle(frequency), InputAge(age), True)
 
     return report
 
@@ -190,9 +203,18 @@ splitter = Tracker(stages.SPLITTER, split_tones)
 reporter = Tracker(stages.REPORTER, _reporting, _scales)
 
 
-def tuners(settings: list[dict[str, Any]], iq: bool) -> list[Tracker]:
-    """Tuners in a row, of which the first takes the converter's samples."""
-    return [tuner(iq=iq or place > 0, **each) for place, each in enumerate(settings)]
+def tuners(settings: list[dict[str, Any]], parameters: ReceiverParameters) -> list[Tracker]:
+    """Tuners in a row, of which the first takes the converter's samples.
+
+    A narrow signal may be smaller than the converter's step, so the level is raised as the noise falls.
+    """
+    row, rate = [], parameters.sample_rate
+    for place, each in enumerate(settings):
+        row.append(tuner(iq=parameters.iq or place > 0, **each))
+        rate /= each["decimate"]
+        if rate <= min(parameters.sample_rate / _LEAST_NARROWING, _MOST_AGC_RATE):
+            row.append(agc(level=1 / 8, average=1024, most_gain_db=48))
+    return row
 
 
 def receiver(twin: Twin, plan: Any, columns: Any) -> Chain:

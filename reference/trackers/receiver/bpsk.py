@@ -67,22 +67,24 @@ def layout(parameters: BpskParameters) -> Layout:
     least = 2.4 if parameters.baud >= _LEAN_BAUD and not is_particles else SAMPLES_PER_SYMBOL
     factor = max(int(count / least + 1e-9), 1)
     working, centre = count / factor, 0.0 if tuners else parameters.centre
+    # In bauds. The filter is flat as far as a tone of the idle pattern, with the carrier 0.3 of the baud off.
+    cutoff, transition, symbols = (1.1, 0.7, 3.2) if working >= 3 else (1.25, 1.1, 2)
     afc = {
         "iq": parameters.iq or bool(tuners),
         "frequency": centre,
         "decimate": factor,
-        # Flat as far as a tone of the idle pattern, with the carrier 0.3 of the baud off.
-        "cutoff": min(1.1 / working, 0.5),
-        "transition": 0.7 / working,
-        "reach": math.ceil(3.2 * working),
+        "cutoff": min(cutoff / working, 0.5),
+        "transition": transition / working,
+        "reach": math.ceil(symbols * working),
         "square": True,
+        "eager": working >= 3,
         "points": 2 ** round(math.log2(30 * working)),
         # From a sideband of the square, which is half a baud off, it must see the carrier.
         "span": min(0.6 / working, 0.25),
         "edge": min(0.5 / working, 0.8 * factor * min(abs(centre), 0.5 - abs(centre))),
         "gain": 0.35 if parameters.detector == "costas" else 0.2,
     }
-    half = int(2.5 * working)
+    half = int((2.35 if working >= 3 else 1.3) * working)
     matched = root_raised_cosine(np.arange(-half, half + 1) / working, parameters.rolloff)
     decimation, delay = decimation_and_delay([*tuners, afc])
     return Layout(tuners, afc, matched / matched.sum(), working, decimation, delay + half * decimation)

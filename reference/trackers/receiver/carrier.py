@@ -8,7 +8,6 @@ import numpy as np
 
 from reference.parameters import ParameterError, parameter
 from reference.trackers.receiver.common import (
-    AGE,
     FREQUENCY,
     LOCKED,
     ReceiverParameters,
@@ -20,6 +19,7 @@ from reference.trackers.receiver.signals import bpsk_waveform, received
 from reference.twin import Scenario
 
 _LEAST_LOOP_RATE = 24  # samples a second that the loop gets, for each hertz of its bandwidth
+_NARROWEST_LOOP = 1e-4  # over its sample rate
 _MOST_LAST_FACTOR = 64
 
 
@@ -40,7 +40,6 @@ class Layout:
     narrowing: dict[str, Any]  # the filter between that and the loop
     loop: dict[str, Any]
     decimation: int  # up to the loop
-    delay: float  # in input samples
 
 
 def layout(parameters: CarrierParameters) -> Layout:
@@ -78,8 +77,12 @@ def layout(parameters: CarrierParameters) -> Layout:
     cutoff = min(side * last / rate, 0.5) if 2.4 * side == loop_rate else 0.45
     narrowing = {"frequency": 0, "decimate": last, "reach": 8, "cutoff": cutoff, "transition": 0.3}
     bandwidth = parameters.loop_hz * last / rate
-    loop = {"bandwidth": bandwidth, "span": min(2 * bandwidth + 2 * last / points, 0.45)}
-    return Layout(tuners, afc, narrowing, loop, *decimation_and_delay([*tuners, afc, narrowing]))
+    if bandwidth < _NARROWEST_LOOP:
+        raise ParameterError(
+            f"With these settings loop_hz must be at least {_NARROWEST_LOOP * rate / last:.3g}."
+        )
+    loop = {"bandwidth": bandwidth, "span": min(2 * bandwidth + 2 * last / points, 0.4)}
+    return Layout(tuners, afc, narrowing, loop, decimation_and_delay([*tuners, afc, narrowing])[0])
 
 
 def _scenario(parameters: CarrierParameters, samples: int, seed: int) -> Scenario:
@@ -103,7 +106,7 @@ TWIN = receiver_twin(
     "Check that the carrier is within search_hz ({search_hz:g}) of centre_hz ({centre_hz:g}). "
     "BPSK needs -p square=true.",
     defaults=CarrierParameters(),
-    columns=(replace(FREQUENCY, doc="of the carrier", tolerance=1e-5), LOCKED, AGE),
+    columns=(replace(FREQUENCY, doc="of the carrier", tolerance=1e-5), LOCKED),
     scenario=_scenario,
     summary="finds a carrier in raw samples, and follows its frequency",
     samples=48_000,

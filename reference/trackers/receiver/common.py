@@ -98,7 +98,7 @@ def prepare(signal: Signal, parameters: Any, given: frozenset[str], gain: float 
 
 
 def _locate(indices: np.ndarray, rows: Columns) -> np.ndarray:
-    return indices - rows["age"]
+    return indices - rows.get("age", 0.0)
 
 
 class LockReview(Review):

@@ -9,7 +9,7 @@ from reference.blocks import gardner
 from reference.blocks.streams import block_twin
 from reference.parameters import Parameters, parameter
 from reference.trackers.timing.model import LATENCY, SAMPLES_PER_SYMBOL
-from reference.twin import OUTPUT, Column, Columns, Filter, Twin, reported
+from reference.twin import OUTPUT, READY, Column, Columns, Filter, Twin, reported
 
 AMPLIFIER_OCTAVES = 2
 STRAY_OCTAVES = 5  # the further tone moves this much more slowly
@@ -101,14 +101,20 @@ class ReportParameters(Parameters):
     frequency: float = parameter(0.0, "the same for this")
     age: float = parameter(0.0, "input samples for each that it is counted in")
     delay: float = parameter(0.0, "of the filters, in input samples")
+    skipped: int = parameter(0, "rows at the start that are not reported", low=0, high=255)
 
 
 def _start_reporter(parameters: ReportParameters, seed: int) -> Filter:
+    seen = 0
+
     def run(fields: np.ndarray) -> Columns:
+        nonlocal seen
         names, zeros = parameters.takes.split(), np.zeros(len(fields))
         parts = {name: getattr(parameters, name) * fields[:, place] for place, name in enumerate(names)}
         frequency = parameters.centre + parts.get("tuning", zeros) + parts.get("frequency", zeros)
-        return {"frequency": (frequency + 0.5) % 1 - 0.5, "age": parameters.delay + parts.get("age", zeros)}
+        ready, seen = seen + np.arange(len(fields)) >= parameters.skipped, seen + len(fields)
+        age = parameters.delay + parts.get("age", zeros)
+        return {"frequency": (frequency + 0.5) % 1 - 0.5, "age": age, READY: 1.0 * ready}
 
     return run
 
