@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint check-release
+.PHONY: demo test lint misra check-release
 
 demo: $(VENV)/has-bittrue
 	$(BIN)/bittrue verify hop
@@ -15,6 +15,10 @@ lint: $(VENV)/has-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Needs cppcheck.
+misra: $(VENV)/has-tools
+	$(BIN)/python benchmarks/misra.py
 
 # Before a release: does everything that users wrote or stored with the last one still work?
 RELEASED ?= 0f0bd3d

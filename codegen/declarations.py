@@ -4,10 +4,14 @@ import math
 from collections.abc import Callable, Iterator
 
 from codegen.text import WIDTH, Namer, comment, prose, snake_case, wrapped
-from codegen.words import Word, literal, word_for
+from codegen.words import Word, literal, number
 from fixedpoint.ir.nodes import Program
 from fixedpoint.language.formats import Format
-from fixedpoint.language.shapes import Sequence, Shape, Struct, leaf_count
+from fixedpoint.language.shapes import Sequence, Shape, Struct, leaf_count, leaves
+
+_MOST_EXPLAINED = 16  # items of an array whose real values are shown
+# What every stage of a chain calls its records.
+_USUAL_NAMES = ("State", "Params", "Input", "Output", "Row", "Estimate")
 
 
 def stored_word(form: Format) -> Word:
@@ -18,6 +22,12 @@ def innermost(shape: Shape) -> Format | Struct:
     while isinstance(shape, Sequence):
         shape = shape.element
     return shape
+
+
+def copier(shape: Shape) -> str:
+    """The primitive that copies storage of this shape, by the alignment that it is sure to have."""
+    widest = max((form.size for _, form in leaves(innermost(shape))), default=1)
+    return {1: "bt_copy_bytes", 2: "bt_copy_halves"}.get(widest, "bt_copy_words")
 
 
 def describe_format(form: Format) -> str:
@@ -33,6 +43,7 @@ class Types:
         self.prefix, self.floating = prefix, floating
         self.roles = {role: getattr(program, role) for role in ("params", "state", "input", "output")}
         self._names = Namer({f"{role}_t" for role in self.roles})
+        self._is_joined = program.step.line.file.startswith("<")
         self._fields: dict[Struct, Namer] = {}
         self._defined: set[Struct] = set()
         self._used: dict[Struct, None] = {}
@@ -50,6 +61,9 @@ class Types:
         if role is not None:
             return f"{self.prefix}_{role}_t"
         title = shape.name
+        if self._is_joined and shape.record_class and title in _USUAL_NAMES:
+            package, _, module = shape.record_class.__module__.rpartition(".")
+            title = f"{module if package.startswith('fixedpoint') else 'stage'}_{title}"
         if shape.kind == "ring":
             title = f"{innermost(shape.shapes['items']).name}Ring"
         return f"{self.prefix}_{self._names(shape, snake_case(title), '_t')}"
@@ -98,22 +112,29 @@ class Types:
         lines += ["    uint8_t unused; /* C has no empty struct */"] * (not shape.members)
         return [*found, "\n".join([*lines, f"}} {self.name(shape)};"])]
 
-    def number(self, form: Format, raw: int) -> str:
+    def number(self, form: Format, raw: int, explained: bool) -> str:
         if self.is_float(form.frac):
             return float_literal(math.ldexp(raw, -form.frac))
-        return literal(raw, word_for(*stored_word(form).range)).text
+        word = Word(max(8 * form.size, 32), form.signed)
+        return (number(raw, form.frac, word) if explained else literal(raw, word)).text
 
-    def initialiser(self, shape: Shape, raws: Iterator[int], indent: str = "") -> str:
+    def initialiser(
+        self, shape: Shape, raws: Iterator[int], indent: str = "", explained: bool = False
+    ) -> str:
         """What follows `=`. Records name their fields, and anything long gets a line for each part."""
         if isinstance(shape, Format):
-            return self.number(shape, next(raws))
+            return self.number(shape, next(raws), explained)
         inner = indent + "    "
         if isinstance(shape, Sequence):
-            parts = [self.initialiser(shape.element, raws, inner) for _ in range(shape.length)]
+            parts = [
+                self.initialiser(shape.element, raws, inner, explained and shape.length <= _MOST_EXPLAINED)
+                for _ in range(shape.length)
+            ]
         else:
             named = shape.kind == "record"
             parts = [
-                f".{self.field(shape, member.name)} = " * named + self.initialiser(member.shape, raws, inner)
+                f".{self.field(shape, member.name)} = " * named
+                + self.initialiser(member.shape, raws, inner, explained)
                 for member in shape.members
             ]
         flat = ", ".join(parts) or "0"
@@ -135,7 +156,7 @@ class Types:
         if isinstance(shape, Struct):
             parts = ((member.shape, f"{path}.{self.field(shape, member.name)}") for member in shape.members)
             return [line for part in parts for line in self.for_each_number(*part, act, depth)]
-        index = f"i{depth}"
+        index = "ijk"[depth - 1] if depth <= 3 else f"i{depth}"
         body = (
             self.for_each_number(shape.element, f"{path}[{index}]", act, depth + 1)
             if leaf_count(shape)

@@ -12,7 +12,6 @@ from codegen.words import (
     I32,
     I64,
     OTHER,
-    SUM,
     U32,
     U64,
     UNARY,
@@ -21,6 +20,7 @@ from codegen.words import (
     call,
     infix,
     literal,
+    number,
     word_for,
 )
 from fixedpoint.ir import build, nodes, walk
@@ -35,6 +35,11 @@ _RULES = {  # for a positive and for a negative quotient's magnitude
     "half_up": ("BT_HALF_UP", "BT_HALF_DOWN"),
     "half_even": ("BT_HALF_EVEN", "BT_HALF_EVEN"),
 }
+_WRAPPING = {"+": "bt_wrapping_add", "-": "bt_wrapping_sub", "*": "bt_wrapping_mul"}
+
+
+def _named(primitive: str, word: Word) -> str:
+    return primitive if word == I32 else f"{primitive}_{word.tag}"
 
 
 def word_of(*values: Expr) -> Word:
@@ -49,20 +54,27 @@ def _count(places: int) -> Code:
     return literal(places, I32)
 
 
-def _clamped_sum(node: Binary) -> Binary | None:
-    """The sum of two 32-bit values, if `node` keeps it within 32 bits."""
-    inner, (least, greatest) = node.left, I32.range
+def _clamped(node: Binary, word: Word) -> Expr | None:
+    """What `node` keeps within the range of `word`."""
+    inner, (least, greatest) = node.left, word.range
     if not (node.op == "min" and build.is_value(node.right, greatest) and isinstance(inner, Binary)):
         return None
-    total = inner.left
-    if (
-        inner.op == "max"
-        and build.is_value(inner.right, least)
-        and isinstance(total, Binary)
-        and total.op == "+"
-    ):
-        return total if _fits(I32, total.left, total.right) else None
-    return None
+    return inner.left if inner.op == "max" and build.is_value(inner.right, least) else None
+
+
+def _clamped_to_short(node: Binary) -> Expr | None:
+    value = _clamped(node, Word(16, True))
+    return value if value is not None and _fits(I32, value) else None
+
+
+def _clamped_sum(node: Binary) -> Binary | None:
+    """The sum of two 32-bit values, if `node` keeps it within 32 bits."""
+    total = _clamped(node, I32)
+    return (
+        total
+        if isinstance(total, Binary) and total.op == "+" and _fits(I32, total.left, total.right)
+        else None
+    )
 
 
 def _as_shift(node: Expr) -> tuple[Expr, int] | None:
@@ -80,6 +92,35 @@ def _as_shift(node: Expr) -> tuple[Expr, int] | None:
     return raised, places
 
 
+def _counter_names(block: nodes.Block, enclosing: tuple[str, ...]) -> dict[Var, str]:
+    found = {}
+    for statement in block:
+        inner = enclosing
+        if isinstance(statement, nodes.For):
+            hint = statement.counter.name
+            options = [*"ijk"] * (hint == "i") + [
+                hint + "_inner" * depth for depth in range(len(enclosing) + 1)
+            ]
+            found[statement.counter] = name = next(each for each in options if each not in enclosing)
+            inner += (name,)
+        for body in walk.blocks(statement):
+            found |= _counter_names(body, inner)
+    return found
+
+
+def _junction(node: nodes.Select) -> tuple[str, Expr] | None:
+    """The operator and the second operand, if `node` is an `and` or an `or` that has no effect."""
+    if not (build.is_boolean(node.chosen) and build.is_boolean(node.otherwise)):
+        return None
+    for op, constant, arm, other in (
+        ("&&", 0, node.otherwise, node.chosen),
+        ("||", 1, node.chosen, node.otherwise),
+    ):
+        if build.is_value(arm, constant) and not isinstance(other, Const) and not walk.has_effect(other):
+            return op, other
+    return None
+
+
 class Expressions:
     """The expressions of one function."""
 
@@ -88,6 +129,7 @@ class Expressions:
         self.names = Namer(outer.taken | {COUNTER})
         self.ranges = walk.variable_ranges(function)
         self._pairs = Pairs(function)
+        self._counters = _counter_names(function.body, ())
 
     @cached_property
     def packing(self) -> Packing:
@@ -131,7 +173,9 @@ class Expressions:
         return call(f"bt_pair_{name}", U32, self.pair(first), self.pair(second), rest)
 
     def variable(self, var: Var) -> str:
-        return self.names(var, var.name)
+        # Loops that follow each other share their counter's name.
+        key = self._counters.get(var, var)
+        return self.names(key, key if isinstance(key, str) else var.name)
 
     def variable_type(self, var: Var) -> str:
         return word_for(*self.ranges[var]).name
@@ -172,7 +216,11 @@ class Expressions:
         if word.bits >= 32:
             return code.to(word).text
         is_copy = isinstance(value, nodes.Load) and self.types.name(value.place.shape) == word.name  # type: ignore[arg-type]
-        return code.text if is_copy or isinstance(value, Const) else code.cast(word).text
+        if is_copy:
+            return self.loaded(value.place)  # type: ignore[attr-defined]
+        if isinstance(value, Const):
+            return number(value.lo, value.frac, Word(32, word.signed)).text
+        return code.cast(word).text
 
     def arguments(self, callee: nodes.Function, given: tuple[Expr | Place, ...]) -> list[str]:
         inner = type(self)(callee, self.types, self.outer)
@@ -226,7 +274,7 @@ class Expressions:
         if isinstance(node, nodes.Wrap) and node.bits >= word.bits:
             return self.low_bits(node.operand, word)
         if isinstance(node, Const):
-            return literal(node.lo, word)
+            return number(node.lo, node.frac, word)
         if word.bits == 32 and (product := self._pair_product(node)) is not None:
             return product
         if is_modular(node) and not (
@@ -277,7 +325,7 @@ class Expressions:
         return call("bt_mul_wide", U64, self.low_bits(left, U64), self.low_bits(right, U64))
 
     def _const(self, node: Const) -> Code:
-        return literal(node.lo, word_of(node))
+        return number(node.lo, node.frac, word_of(node))
 
     def _read(self, node: nodes.Read) -> Code:
         if (real := self.packing.owner.get(node.var)) is not None:
@@ -292,6 +340,8 @@ class Expressions:
         form = node.place.shape
         assert isinstance(form, Format)
         narrow = form.size < 4
+        if narrow and not form.signed:
+            return Code(self.loaded(node.place), stored_word(form)).cast(I32)
         return Code(self.loaded(node.place), I32 if narrow else stored_word(form), loose=narrow)
 
     def _call(self, node: nodes.Call) -> Code:
@@ -326,6 +376,8 @@ class Expressions:
         return total.to(word_of(node))
 
     def _binary(self, node: Binary) -> Code:
+        if (clamped := _clamped_to_short(node)) is not None:
+            return call("bt_clamp_short", I32, self.value(clamped).to(I32))
         if (total := _clamped_sum(node)) is not None:
             return call(
                 "bt_add_clamped", I32, self.value(total.left).to(I32), self.value(total.right).to(I32)
@@ -339,16 +391,27 @@ class Expressions:
         word = word_of(node.left, node.right)
         return call(f"bt_{node.op}_{word.tag}", word, left.to(word), right.to(word))
 
+    def condition(self, node: Expr) -> Code:
+        """A truth value, of C's boolean kind."""
+        if isinstance(node, nodes.Compare):
+            return self._comparison(node)
+        if isinstance(node, nodes.Select) and (junction := _junction(node)):
+            op, other = junction
+            sides = [self.condition(side) for side in (node.condition, other)]
+            texts = [side.text if side.note == op else side.within(UNARY) for side in sides]
+            return Code(f" {op} ".join(texts), I32, OTHER, note=op)
+        value = self.value(node)
+        return Code(f"{value.within(UNARY)} != {literal(0, value.word).text}", I32, OTHER)
+
     def _compare(self, node: nodes.Compare) -> Code:
+        return call("bt_flag", I32, self.condition(node))
+
+    def _comparison(self, node: nodes.Compare) -> Code:
         left, right = self.value(node.left), self.value(node.right)
         word = word_of(node.left, node.right)
         if left.word.bits == word.bits and _fits(left.word, node.left, node.right):
             word = left.word
-        left, right = left.to(word), right.to(word)
-        # A 16-bit int would make a uint16_t unsigned, and the other side with it.
-        if left.loose and right.loose and min(node.left.lo, node.right.lo) < 0:
-            left = left.cast(word)
-        return Code(f"{left.within(SUM)} {node.op} {right.within(SUM)}", I32, OTHER, loose=True)
+        return Code(f"{left.to(word).within(UNARY)} {node.op} {right.to(word).within(UNARY)}", I32, OTHER)
 
     def _unary(self, node: Unary) -> Code:
         word = Word(word_of(node.operand).bits, node.op == "abs")
@@ -372,39 +435,51 @@ class Expressions:
             and raised.bits == word.bits
             and raised.holds(source.lo, source.hi + (1 << (places - 1)))
         ):
-            return infix(
-                ">>", infix("+", operand, literal(1 << (places - 1), raised), raised), _count(places), raised
-            )
+            return call(_named("bt_round", raised), raised, operand.to(raised), _count(places))
         if places == 1:
             return call(f"bt_halve_{word.tag}", word, operand.to(word))
-        halves = infix(">>", operand, _count(min(places - 1, word.bits - 1)), word)
-        return infix(">>", infix("+", halves, literal(1, word), word), _count(1), word)
+        return call(_named("bt_round_full", word), word, operand.to(word), _count(min(places, word.bits)))
+
+    def _wrapping(self, node: Expr) -> Code:
+        """`node` modulo 2**32, as a signed word."""
+        if isinstance(node, nodes.Wrap) and node.bits >= 32:
+            return self._wrapping(node.operand)
+        if (product := self._pair_product(node)) is not None:
+            return product.to(I32)
+        if _fits(I32, node) or not is_modular(node) or isinstance(node, Const):
+            return (self.value(node) if word_of(node).bits == 32 else self.low_bits(node, U32)).to(I32)
+        if isinstance(node, Binary) and node.op in _WRAPPING:
+            return call(_WRAPPING[node.op], I32, self._wrapping(node.left), self._wrapping(node.right))
+        if isinstance(node, Unary) and node.op == "point":
+            return self._wrapping(node.operand)
+        return self.low_bits(node, U32).to(I32)
 
     def _wrap(self, node: nodes.Wrap) -> Code:
         word = Word(32 if node.bits <= 32 else 64, node.signed)
         unsigned, spare = Word(word.bits, False), word.bits - node.bits
+        if word == I32:
+            value = self._wrapping(node.operand)
+            return call("bt_wrap", I32, value, _count(node.bits)) if spare else value.firmly(word)
         low = self.low_bits(node.operand, unsigned)
         if spare == 0:
             return low.firmly(word)
-        if not node.signed:
-            return infix("&", low, literal((1 << node.bits) - 1, unsigned), unsigned)
-        return infix(">>", infix("<<", low, _count(spare), unsigned).cast(word), _count(spare), word)
+        if node.signed:
+            return call("bt_wrap_i64", word, low, _count(node.bits))
+        return infix("&", low, literal((1 << node.bits) - 1, unsigned), unsigned)
 
     def _saturate(self, node: nodes.Saturate) -> Code:
         source, form = node.operand, node.site.format
         operand, word = self.value(source), word_of(source)
         if source.hi < node.lo or source.lo > node.hi:
-            limit = literal(node.lo, word_of(node))
-            return Code(
-                f"((void){operand.within(UNARY)}, bt_count({COUNTER}), {limit.firmly(limit.word).text})",
-                limit.word,
-            )
+            result = word_of(node)
+            limit = number(node.lo, node.frac, I64 if result.signed else U64)
+            return call("bt_overflowed", U64, operand.to(U64), limit.to(U64), COUNTER).cast(result)
         if (narrowed := self._narrowed_product(node)) is not None:
             return narrowed
         both_ways = word == I32 and source.lo < node.lo and source.hi > node.hi
         if both_ways and form is not None and (node.lo, node.hi) == Word(form.bits, form.signed).range:
-            if form.signed and (shifted := _as_shift(source)) is not None and _fits(I32, shifted[0]):
-                value, places = self.value(shifted[0]).to(I32), _count(shifted[1])
+            if form.signed and (shifted := self._shift_of(source)) is not None and _fits(I32, shifted[0]):
+                value, places = self._halved_up(source, shifted[0], I32), _count(shifted[1])
                 return call("bt_saturate_shifted", I32, value, places, _count(form.bits), COUNTER)
             name = "bt_saturate" if form.signed else "bt_saturate_unsigned"
             return call(name, I32, operand.to(I32), _count(form.bits), COUNTER)
@@ -414,12 +489,26 @@ class Expressions:
         lo = node.lo if source.lo < node.lo else result.range[0]
         hi = node.hi if source.hi > node.hi else result.range[1]
         name = f"bt_limit_{word.tag}" + f"_to_{result.tag}" * (result != word)
-        return call(name, result, operand.to(word), literal(lo, result), literal(hi, result), COUNTER)
+        return call(
+            name, result, operand.to(word), *(number(end, node.frac, result) for end in (lo, hi)), COUNTER
+        )
+
+    def _shift_of(self, node: Expr) -> tuple[Expr, int] | None:
+        return None if self.types.floating else _as_shift(node)
+
+    def _halved_up(self, rounded: Expr, raised: Expr, word: Word) -> Code:
+        """`raised` is what `_as_shift` shifts down for `rounded`."""
+        assert isinstance(rounded, nodes.Round)
+        source = rounded.operand
+        if rounded.rounding == "floor" or raised.frac != source.frac:
+            return self.value(raised).to(word)
+        places = _count(source.frac - rounded.frac)
+        return call(_named("bt_add_half", word), word, self.value(source).to(word), places)
 
     def _narrowed_product(self, node: nodes.Saturate) -> Code | None:
         """A 64-bit value that is shifted into 32 bits. Its top word tells whether it fits."""
         rounded = node.operand
-        if (shifted := _as_shift(rounded)) is None:
+        if (shifted := self._shift_of(rounded)) is None:
             return None
         source, places = shifted
         if not (word_of(rounded).bits == 64 and _fits(I64, source) and _fits(I32, node)):
@@ -427,55 +516,32 @@ class Expressions:
         # A limit that cannot be passed is given as the type's own, which the compiler drops.
         lo = node.lo if rounded.lo < node.lo else I32.range[0]
         hi = node.hi if rounded.hi > node.hi else I32.range[1]
-        limits = literal(lo, I32), literal(hi, I32)
-        return call("bt_narrow", I32, self.value(source).to(I64), _count(places), *limits, COUNTER)
+        limits = number(lo, node.frac, I32), number(hi, node.frac, I32)
+        return call("bt_narrow", I32, self._halved_up(rounded, source, I64), _count(places), *limits, COUNTER)
 
     def _divide(self, node: nodes.Divide) -> Code:
         bottom = Word(word_of(node.denominator).bits, False)
         top = Word(word_of(node.numerator, node.denominator).bits, False)
         positive, negative = _RULES[node.rounding]
-        sign = self.value(node.negative).within(UNARY)
+        sign = self.condition(node.negative)
         rule = negative if node.negative.lo else positive
         if node.negative.lo != node.negative.hi and positive != negative:
-            rule = f"{sign} ? {negative} : {positive}"
+            rule = f"{sign.within(UNARY)} ? {negative} : {positive}"
         operands = self.value(node.numerator).to(top), self.value(node.denominator).to(bottom)
         magnitude = call(f"bt_divide_{top.bits}_by_{bottom.bits}", top, *operands, rule)
         if build.is_value(node.negative, 0):
             return magnitude
         word = word_of(node)
         unsigned = Word(word.bits, False)
-        is_negative = sign if isinstance(node.negative, nodes.Compare) else f"{sign} != 0"
-        return call(f"bt_negate_if_{unsigned.tag}", unsigned, magnitude.to(unsigned), is_negative).cast(word)
+        return call(f"bt_negate_if_{unsigned.tag}", unsigned, magnitude.to(unsigned), sign).cast(word)
 
     def _select(self, node: nodes.Select) -> Code:
-        condition, chosen, otherwise = (
-            self.value(part) for part in (node.condition, node.chosen, node.otherwise)
-        )
-        if build.is_boolean(node.chosen) and build.is_boolean(node.otherwise):
-            for op, constant, arm, other, rest in (
-                ("&&", 0, node.otherwise, node.chosen, chosen),
-                ("||", 1, node.chosen, node.otherwise, otherwise),
-            ):
-                if isinstance(arm, Const) and arm.lo == constant and not isinstance(other, Const):
-                    sides = [self.test(*side) for side in ((node.condition, condition), (other, rest))]
-                    return Code(f" {op} ".join(sides), I32, OTHER, loose=True)
+        if _junction(node):
+            return call("bt_flag", I32, self.condition(node))
         word = word_of(node.chosen, node.otherwise)
-        chosen, otherwise = chosen.to(word), otherwise.to(word)
-        if chosen.loose and otherwise.loose:
+        chosen, otherwise = (self.value(arm).to(word) for arm in (node.chosen, node.otherwise))
+        # The cast keeps a static analyser from losing the brackets of a middle operand.
+        if (chosen.loose and otherwise.loose) or chosen.precedence > UNARY:
             chosen = chosen.cast(word)
-        return Code(
-            f"{self.test(node.condition, condition)} ? {chosen.within(SUM)} : {otherwise.within(SUM)}",
-            word,
-            OTHER,
-        )
-
-    @staticmethod
-    def test(node: Expr, code: Code) -> str:
-        """A truth value as an operand of `&&`, `||` or `?`."""
-        if isinstance(node, nodes.Compare):
-            return code.text
-        return (
-            code.within(UNARY)
-            if isinstance(node, nodes.Select | nodes.Read | nodes.Load)
-            else f"{code.within(SUM)} != 0"
-        )
+        test = self.condition(node.condition).within(UNARY)
+        return Code(f"{test} ? {chosen.within(UNARY)} : {otherwise.within(UNARY)}", word, OTHER)

@@ -103,8 +103,7 @@ class FloatExpressions(Expressions):
         if not self._from_floats(node):
             return super().value(node)
         if isinstance(node, nodes.Compare):
-            left, right = self.real(node.left), self.real(node.right)
-            return Code(f"{left.within(SUM)} {node.op} {right.within(SUM)}", I32, OTHER, loose=True)
+            return self._compare(node)
         if isinstance(node, Unary) and node.op == "length":
             exponent = call("bt_exponent_f32", I32, self.real(node.operand))
             return Code(f"{exponent.text} + {node.operand.frac}", I32, SUM)
@@ -114,6 +113,15 @@ class FloatExpressions(Expressions):
             raw, rounding = _scaled(self._computed(node), node.frac), "floor"
         raw = raw if rounding == "floor" else _operation("+", raw, _constant(0.5))
         return call("bt_floor", I32, raw) if word_of(node) == I32 else call("floorf", FLOAT, raw).cast(I64)
+
+    def _comparison(self, node: nodes.Compare) -> Code:
+        if not self._from_floats(node):
+            return super()._comparison(node)
+        left, right = self.real(node.left), self.real(node.right)
+        return Code(f"{left.within(SUM)} {node.op} {right.within(SUM)}", I32, OTHER)
+
+    def _wrapping(self, node: Expr) -> Code:
+        return self.value(node).to(I32) if self._from_floats(node) else super()._wrapping(node)
 
     def real(self, node: Expr) -> Code:
         """The value of any node, as a float."""
@@ -135,7 +143,7 @@ class FloatExpressions(Expressions):
         if isinstance(node, nodes.Dot):
             return self._real_dot(node)
         if isinstance(node, nodes.Select):
-            test = self.test(node.condition, self.value(node.condition))
+            test = self.condition(node.condition).within(UNARY)
             arms = (self.real(arm).within(SUM) for arm in (node.chosen, node.otherwise))
             return Code(f"{test} ? {' : '.join(arms)}", FLOAT, OTHER)
         assert isinstance(node, Unary | nodes.Round | nodes.Wrap | nodes.Saturate)
@@ -216,9 +224,9 @@ class FloatSource(Source):
             dict.fromkeys(root for function in written_out for root in walk.roots(function, "constant"))
         )
 
-    def define(self, function: Function, outer: Namer) -> str:
+    def define(self, function: Function, outer: Namer, tables: list[str]) -> str | None:
         if not _is_libm(function):
-            return super().define(function, outer)
+            return super().define(function, outer, tables)
         code = FloatExpressions(function, self.types, outer)
         given = [parameter for parameter in function.parameters if isinstance(parameter, nodes.Read)]
         parameters = [f"{code.variable_type(read.var)} {code.variable(read.var)}" for read in given]

@@ -1,8 +1,12 @@
 """IR functions as C definitions."""
 
+import textwrap
+from collections.abc import Iterable
+
+from codegen.declarations import copier
 from codegen.expressions import COUNTER, Expressions
-from codegen.text import comment, wrapped
-from fixedpoint.ir import nodes, walk
+from codegen.text import comment, origin, wrapped
+from fixedpoint.ir import build, nodes, walk
 from fixedpoint.ir.nodes import Block, Function, Place, Root, Stmt, Var
 from fixedpoint.language.formats import Format
 from fixedpoint.language.shapes import Sequence
@@ -37,8 +41,25 @@ def _mentions(statement: Stmt) -> set[Var | Root]:
     return found | set(walk.assigned(statement))
 
 
+def _exposed(block: Block) -> set[Var]:
+    """The variables that `block` may read before it sets them."""
+    needed: set[Var] = set()
+    known: set[Var] = set()
+    for statement in block:
+        needed |= set(walk.reads(statement)).union(*map(_exposed, walk.blocks(statement))) - known
+        known |= _surely_set(statement)
+    return needed
+
+
+def _surely_set(statement: Stmt) -> set[Var]:
+    if not isinstance(statement, nodes.If):
+        return set(walk.assigned(statement))
+    arms = [set().union(*map(_surely_set, arm)) for arm in walk.blocks(statement)]
+    return arms[0] & arms[1]
+
+
 class Definition:
-    """One function. Each local is declared in the innermost block that holds all its uses."""
+    """One function. Each local is declared in the innermost block that its value lives in."""
 
     def __init__(self, code: Expressions) -> None:
         self.code, self.function = code, code.function
@@ -49,10 +70,15 @@ class Definition:
         self._declared |= {p.var if isinstance(p, nodes.Read) else p for p in self.function.parameters}
         self._roots = [node.root for node in everything if isinstance(node, Place)]
         self._stored = [node.place.root for node in everything if isinstance(node, nodes.Store | nodes.Copy)]
+        self._changed = {var for node in everything if isinstance(node, Stmt) for var in walk.assigned(node)}
         self._left_open: Stmt | None = None
         self._order = {thing: k for k, thing in enumerate([*code.ranges, *dict.fromkeys(self._roots)])}
 
-    def text(self, is_inlined: bool = False) -> str:
+    def heading_comment(self) -> list[str]:
+        return [*comment(self.function.doc), *comment(origin(self.function.line))]
+
+    def parts(self, is_inlined: bool, tables: Iterable[str]) -> tuple[str, list[str]]:
+        """The signature without a name, and the body. `tables` are those that only it reads."""
         function, code = self.function, self.code
         parameters = [self._parameter(parameter) for parameter in function.parameters]
         single = len(function.results) == 1
@@ -60,31 +86,31 @@ class Definition:
             parameters.append(f"{code.result_type(result)} *{self._result_name(index)}")
         parameters += [f"uint32_t *restrict {COUNTER}"] * function.counts
         returns = code.result_type(function.results[0]) if single else "void"
-        name = code.outer(function, function.name, "_fx")
         linkage = "BT_INLINE" if is_inlined else "static"
-        lines = [
-            *comment(function.doc),
-            *wrapped(
-                f"{linkage} {returns} {name}({', '.join(parameters) or 'void'})",
-                "",
-            ),
-        ]
-        lines.append("{")
+        lines = ["{"]
+        lines += [textwrap.indent(table, "    ") for table in tables]
         for parameter in function.parameters:
             if isinstance(parameter, Root) and parameter not in self._roots:
                 lines.append(f"    (void){code.storage(parameter)};")
-            elif isinstance(parameter, nodes.Read) and parameter.var not in self._read:
-                lines.append(f"    (void){code.variable(parameter.var)};")
+            elif isinstance(parameter, nodes.Read) and parameter.var not in _exposed(function.body):
+                lines.append(f"    (void){self._given_name(parameter.var)};")
+                self._declared.discard(parameter.var)
+            elif isinstance(parameter, nodes.Read) and parameter.var in self._changed:
+                var = parameter.var
+                lines.append(f"    {code.variable_type(var)} {code.variable(var)} = {self._given_name(var)};")
         body = self._block(function.body, 1)
         lines += body[:-1] if body[-1:] == ["    return;"] else body
         if single and not _always_returns(function.body):
-            lines.append("    return 0; /* not reached */")
-        return "\n".join([*lines, "}"])
+            result = function.results[0]
+            lines.append(
+                f"    return {code.as_result(build.const(0, result.frac), result)}; /* not reached */"
+            )
+        return f"{linkage} {returns}({', '.join(parameters) or 'void'})", [*lines, "}"]
 
     def lines(self, block: Block, depth: int, leave_open: bool = False) -> list[str]:
         """Some of the function's statements. With `leave_open` the caller writes the last `if`'s body."""
         self._left_open = block[-1] if leave_open else None
-        return self._block(block, depth)
+        return self._statements(block, depth)
 
     def declared(self) -> set[Var | Root]:
         return set(self._declared)
@@ -94,31 +120,46 @@ class Definition:
         self._declared = declared
 
     def _result_name(self, index: int) -> str:
-        return self.code.names(index, f"out{index + 1}")
+        return self.code.names(index, f"{self.function.result_names[index]}_out")
+
+    def _given_name(self, var: Var) -> str:
+        """A parameter is never changed: a copy of it is."""
+        return (
+            self.code.names((var, "given"), f"given_{var.name}")
+            if var in self._changed
+            else self.code.variable(var)
+        )
 
     def _parameter(self, parameter: nodes.Read | Root) -> str:
         code = self.code
         if isinstance(parameter, nodes.Read):
-            return f"{code.variable_type(parameter.var)} {code.variable(parameter.var)}"
+            return f"{code.variable_type(parameter.var)} {self._given_name(parameter.var)}"
         name = code.storage(parameter)
         if not isinstance(parameter.shape, Sequence):
             name = f"*restrict {name}" if parameter.read_only or parameter.kind == "result" else f"*{name}"
         return "const " * (parameter not in self._mutable) + code.types.declaration(parameter.shape, name)
 
     def _block(self, block: Block, depth: int) -> list[str]:
-        indent, lines = "    " * depth, []
-        inside = [[set().union(*map(_mentions, walk.statements(b))) for b in walk.blocks(s)] for s in block]
-        direct = [_mentions(statement) for statement in block]
-        everywhere = [own.union(*inner) for own, inner in zip(direct, inside, strict=True)]
-        seconds = self.code.packing.seconds
+        outer = self.declared()
+        lines = self._statements(block, depth)
+        self.forget_all_but(outer)
+        return lines
+
+    def _statements(self, block: Block, depth: int) -> list[str]:
+        indent, lines, seconds = "    " * depth, [], self.code.packing.seconds
+        everywhere = [set().union(*map(_mentions, walk.statements([each]))) for each in block]
         for position, statement in enumerate(block):
             if position and seconds.get(block[position - 1]) is statement:
                 continue
-            if (second := seconds.get(statement)) is not None:
-                direct[position] |= direct[position + 1]
-            later = set().union(*everywhere[position + 1 :])
-            shared = set.intersection(*inside[position]) if len(inside[position]) > 1 else set()
-            needed = direct[position] | (everywhere[position] & later) | shared
+            second, rest = seconds.get(statement), block[position + 1 :]
+            needed = _mentions(statement) | (_mentions(second) if second else set())
+            if walk.blocks(statement):
+                roots = {
+                    each for later in everywhere[position + 1 :] for each in later if isinstance(each, Root)
+                }
+                needed |= everywhere[position] & (roots | _exposed(rest))
+            for real, imag in self.code.packing.partner.items():
+                needed |= {real, imag} if needed & {real, imag} else set()
             fresh = sorted(needed - self._declared, key=self._order.__getitem__)
             self._declared.update(fresh)
             assigned = walk.assigned(statement)
@@ -129,7 +170,7 @@ class Definition:
             )
             for thing in fresh:
                 if not (declares and thing == assigned[0]):
-                    lines += [indent + line for line in self._declaration(thing, len(assigned) > 1)]
+                    lines += [indent + line for line in self._declaration(thing, statement)]
             if second is None:
                 lines += self._statement(statement, depth, declares)
             else:
@@ -144,18 +185,21 @@ class Definition:
             return f"bt_pair_put(&{code.place(Place(first.place.root, first.place.path[:-1]))}, {value});"
         return "bt_pair " * declares + f"{code.pair_variable(first.var)} = {value};"
 
-    def _declaration(self, thing: Var | Root, is_output: bool) -> list[str]:
+    def _declaration(self, thing: Var | Root, before: Stmt) -> list[str]:
         code = self.code
-        if isinstance(thing, Var) and thing in code.packing.owner:
-            is_real = thing in code.packing.partner
-            return [f"bt_pair {code.pair_variable(thing)} = bt_pair_of(0, 0);"] if is_real else []
         if isinstance(thing, Root):
             name = code.storage(thing)
             only_written = self._roots.count(thing) == self._stored.count(thing)
             return [f"{code.types.declaration(thing.shape, name)};"] + [f"(void){name};"] * only_written
-        if thing not in self._read and not is_output:
+        # A compiler may not see that some path sets it, and would warn.
+        is_set = thing in _surely_set(before)
+        if thing in code.packing.owner:
+            start = "" if is_set else " = bt_pair_of(0, 0)"
+            return [f"bt_pair {code.pair_variable(thing)}{start};"] if thing in code.packing.partner else []
+        if thing not in self._read and len(walk.assigned(before)) < 2:
             return []
-        return [f"{code.variable_type(thing)} {code.variable(thing)}{'' if is_output else ' = 0'};"]
+        start = "" if is_set else f" = {code.as_variable(build.const(0, thing.frac), thing)}"
+        return [f"{code.variable_type(thing)} {code.variable(thing)}{start};"]
 
     def _statement(self, node: Stmt, depth: int, declares: bool) -> list[str]:
         code, indent = self.code, "    " * depth
@@ -168,35 +212,33 @@ class Definition:
             more = nodes.Compare(
                 0, 0, 1, "<" if node.step > 0 else ">", nodes.Read(0, lo, hi, node.counter), node.stop
             )
-            step = {1: f"++{name}", -1: f"--{name}"}.get(
-                node.step, f"{name} {'+-'[node.step < 0]}= {abs(node.step)}"
-            )
+            stride = code.as_variable(build.const(abs(node.step)), node.counter)
+            step = {1: f"++{name}", -1: f"--{name}"}.get(node.step, f"{name} {'+-'[node.step < 0]}= {stride}")
             start = (
                 f"{code.variable_type(node.counter)} {name} = {code.as_variable(node.start, node.counter)}"
             )
-            header = wrapped(f"for ({start}; {code.value(more).text}; {step}) {{", indent)
+            # Unrolling a loop that starts anywhere and may stop at once costs more than it saves.
+            is_rolled = not isinstance(node.start, nodes.Const) and any(_breaks(each) for each in node.body)
+            header = wrapped(
+                f"{'BT_ROLLED ' * is_rolled}for ({start}; {code.condition(more).text}; {step}) {{", indent
+            )
             return [*header, *self._block(node.body, depth + 1), f"{indent}}}"]
         return [line for text in self._simple(node, declares) for line in wrapped(text, indent)]
 
     def _if(self, node: nodes.If, depth: int, opening: str) -> list[str]:
         indent, condition, then, otherwise = "    " * depth, node.condition, node.then, node.otherwise
-        test = self.code.value(condition)
-        text = (
-            test.text
-            if isinstance(condition, nodes.Select) and test.loose
-            else self.code.test(condition, test)
-        )
+        if not then and node is not self._left_open:
+            condition, then, otherwise = build.logical_not(condition), otherwise, []
+        lines = wrapped(f"{opening} ({self.code.condition(condition).text}) {{", indent)
         if node is self._left_open:
-            return wrapped(f"if ({text}) {{", indent)
-        if not then:
-            text, then, otherwise = f"!({text})", otherwise, []
-        lines = [*wrapped(f"{opening} ({text}) {{", indent), *self._block(then, depth + 1)]
+            return lines
+        lines += self._block(then, depth + 1)
         if len(otherwise) == 1 and isinstance(chained := otherwise[0], nodes.If):
-            used = [set().union(*map(_mentions, walk.statements(block))) for block in walk.blocks(chained)]
-            if used[0] & used[1] <= self._declared:
-                return lines + self._if(chained, depth, "} else if")
+            return lines + self._if(chained, depth, "} else if")
         if otherwise:
             lines += [f"{indent}}} else {{", *self._block(otherwise, depth + 1)]
+        elif opening != "if":
+            lines += [f"{indent}}} else {{", f"{indent}    /* Nothing changes. */"]
         return [*lines, f"{indent}}}"]
 
     def _assignment(self, var: Var, value: str, declares: bool) -> str:
@@ -215,7 +257,7 @@ class Definition:
         if isinstance(node, nodes.Copy):
             target, source = code.place(node.place), code.place(node.source)
             if isinstance(node.place.shape, Sequence):
-                return [f"bt_copy({target}, {source}, sizeof {source});"]
+                return [f"{copier(node.place.shape)}({target}, {source}, sizeof {source});"]
             return [
                 f"{target} = {source};"
                 if node.source.root.constant is None
@@ -245,4 +287,10 @@ def _always_returns(block: Block) -> bool:
         all(map(_always_returns, walk.blocks(last)))
         if isinstance(last, nodes.If)
         else isinstance(last, nodes.Return)
+    )
+
+
+def _breaks(statement: Stmt) -> bool:
+    return isinstance(statement, nodes.If) and any(
+        isinstance(each, nodes.Jump) and each.kind == "break" for each in statement.then
     )

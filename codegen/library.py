@@ -1,18 +1,22 @@
 """The files that a user drops into their firmware."""
 
+import textwrap
+from collections import defaultdict
 from functools import cache, cached_property
+from pathlib import Path
 
 from codegen.buffers.cutting import needs_limiting, segments
 from codegen.buffers.lanes import Segment
 from codegen.buffers.loops import definitions, inlined_kernels
+from codegen.constants import macros
 from codegen.declarations import Types, stored_word
 from codegen.expressions import COUNTER, Expressions
 from codegen.functions import Definition
 from codegen.text import Namer, comment, identifier, render, wrapped
-from codegen.words import I32, WORDS, Code, call, literal
+from codegen.words import I32, WORDS, Code, call, number
 from fixedpoint import Design
 from fixedpoint.ir import walk
-from fixedpoint.ir.nodes import Function, Program, Read, Root
+from fixedpoint.ir.nodes import SCALE, Function, Program, Read, Root
 from fixedpoint.language.formats import Format
 from fixedpoint.language.shapes import Struct, is_kind
 
@@ -42,6 +46,7 @@ class Source:
         self.title = f"{design.name}: {design.twin.summary}".rstrip(": ")
         self.sizes = design.build.sizes
         self.types = Types(self.name, program, self.floating)
+        self._written: dict[tuple[str, ...], Function] = {}
         self.public_types = self.types.public()
 
     def functions(self) -> list[Function]:
@@ -50,8 +55,51 @@ class Source:
     def tables(self) -> list[Root]:
         return list(dict.fromkeys(root for f in self.functions() for root in walk.roots(f, "constant")))
 
-    def define(self, function: Function, outer: Namer) -> str:
-        return Definition(self.expressions(function, self.types, outer)).text(function in self._inlined)
+    def define(self, function: Function, outer: Namer, tables: list[str]) -> str | None:
+        """None for a small function that is the same as an earlier one, whose name it then shares."""
+        definition = Definition(self.expressions(function, self.types, outer))
+        is_idiom = function.meaning == SCALE
+        is_inlined = is_idiom or function in self._inlined
+        signature, body = definition.parts(is_inlined, tables)
+        key = (function.name, signature, *body)
+        if is_inlined and key in self._written:
+            outer.alias(function, self._written[key])
+            return None
+        self._written[key] = function
+        name = outer(function, self._hint(function), "_fx")
+        heading = comment(function.doc) if is_idiom else definition.heading_comment()
+        return "\n".join([*heading, *wrapped(signature.replace("(", f" {name}(", 1), ""), *body])
+
+    def _hint(self, function: Function) -> str:
+        """Kernels of one name from several files are told apart by the file's."""
+        files = {each.line.file for each in self.functions() if each.name == function.name}
+        if function.meaning == SCALE or len(files) == 1 or function in (self.program.init, self.program.step):
+            return function.name
+        path = Path(function.line.file)
+        stem = path.parent.name if path.stem == "__init__" else path.stem.strip("<").split()[0]
+        return f"{stem}_{function.name}"
+
+    def _table(self, root: Root, outer: Namer, indent: str) -> str:
+        assert root.constant is not None
+        name = outer(root, root.name.lower().removesuffix("_table"), "_table")
+        values = self.types.initialiser(root.shape, iter(root.constant.raws), indent)
+        text = f"static const {self.types.declaration(root.shape, name)} BT_ROM = {values};"
+        return "\n".join([*comment(root.constant.doc), text.replace(f"\n{indent}", "\n")])
+
+    def _definitions(self, outer: Namer) -> list[str]:
+        """A table that only one function reads is defined inside it."""
+        functions = self.functions()
+        in_loops = {
+            place.root for each in self._segments or [] for place in walk.places(getattr(each, "body", []))
+        }
+        own: dict[Function | None, list[str]] = defaultdict(list)
+        for root in self.tables():
+            readers = [each for each in functions if root in walk.roots(each, "constant")]
+            owner = readers[0] if len(readers) == 1 and root not in in_loops else None
+            own[owner].append(self._table(root, outer, "    " * (owner is not None)))
+        for entry in (self.program.init, self.program.step):
+            outer(entry, entry.name, "_fx")
+        return [*own[None], *filter(None, (self.define(each, outer, own[each]) for each in functions))]
 
     @cached_property
     def _segments(self) -> list[Segment] | None:
@@ -70,36 +118,33 @@ class Source:
                 for part in ("init", "step", "step_at", "process", "set_params", "default_params")
             }
         )
-        tables = []
-        for root in self.tables():
-            assert root.constant is not None
-            hint = root.name.lower()
-            declaration = types.declaration(root.shape, outer(root, hint.removesuffix("_table"), "_table"))
-            values = types.initialiser(root.shape, iter(root.constant.raws))
-            tables.append(
-                "\n".join([*comment(root.constant.doc), f"static const {declaration} BT_ROM = {values};"])
-            )
-        for function in self.functions():
-            outer(function, function.name, "_fx")
-        functions = [self.define(function, outer) for function in self.functions()]
+        functions = self._definitions(outer)
         loops, first_loop = list[str](), None
         if self._segments:
             loops, first_loop = definitions(
                 self._segments, program, outer, lambda function: self.expressions(function, types, outer)
             )
+        limit_input = types.for_each_number(program.input, "sample", self._limited)
         by_pointer = is_kind(program.input, "record") and not needs_limiting(program.input)
         sizes = ", ".join(f"{key} = {value}" for key, value in self.sizes.items())
         banner = (
             f"{self.title}\n\nGenerated by bittrue from Python kernels{f', with {sizes}' if sizes else ''}."
         )
         common = {"name": name, "banner": "\n".join(comment(banner)), "floating": self.floating}
-        header = render("library.h", **common, types=self.public_types, samples_a_row=program.samples_a_row)
+        header = render(
+            "library.h",
+            **common,
+            types=self.public_types,
+            macros=macros(name, program, self.sizes),
+            samples_a_row=program.samples_a_row,
+        )
         source = render(
             "library.c",
             **common,
             version=PRIMITIVES_VERSION,
             has_ready=isinstance(program.output.shapes.get("ready"), Format),
-            definitions=types.private() + tables + functions + loops,
+            definitions=types.private() + functions + loops,
+            not_ready="0" if getattr(program.output.shapes.get("ready"), "signed", True) else "0u",
             first_loop=first_loop
             and first_loop.call(
                 "&self->state", "&self->params", ["input", "count", "output"], f"&self->{COUNTER}"
@@ -107,24 +152,33 @@ class Source:
             by_pointer=by_pointer,
             has_room=program.samples_a_row == 1,
             limit_params=types.for_each_number(program.params, "self->params", self._limited),
-            limit_input=types.for_each_number(program.input, "input", self._limited),
+            limit_input=limit_input,
             init_call=self._entry_call(program.init, outer, []),
             step_call=self._entry_call(
-                program.step, outer, [*(["input"] if by_pointer else self._input_arguments()), "output"]
+                program.step,
+                outer,
+                [
+                    *(
+                        ["input"]
+                        if by_pointer
+                        else self._input_arguments("sample" if limit_input else "input")
+                    ),
+                    "output",
+                ],
             ),
         )
         return {f"{name}.h": header, f"{name}.c": source}
 
-    def _input_arguments(self) -> list[str]:
+    def _input_arguments(self, name: str) -> list[str]:
         shape, step = self.program.input, self.program.step
         if not isinstance(step.parameters[2], Read):
-            return ["&input"]
+            return [f"&{name}"]
         code = self.expressions(step, self.types, Namer())
-        names = ["input.real", "input.imag"] if isinstance(shape, Struct) else ["input"]
+        names = [f"{name}.real", f"{name}.imag"] if isinstance(shape, Struct) else [name]
         kinds = [
             code.variable_type(parameter.var) for parameter in step.parameters if isinstance(parameter, Read)
         ]
-        return [f"({kind}){name}" for kind, name in zip(kinds, names, strict=True)]
+        return [f"({kind}){part}" for kind, part in zip(kinds, names, strict=True)]
 
     @staticmethod
     def _entry_call(function: Function, outer: Namer, rest: list[str]) -> str:
@@ -137,18 +191,28 @@ class Source:
         if (form.lo, form.hi) == stored.range or self.types.is_float(form.frac):
             return None
         word = stored if stored.bits >= 32 else I32
-        limits = (literal(end, word) for end in (form.lo, form.hi))
-        limited = call(f"bt_limit_{word.tag}", word, Code(path, word), *limits, f"&self->{COUNTER}")
+        limits = (number(end, form.frac, word) for end in (form.lo, form.hi))
+        limited = call(
+            f"bt_limit_{word.tag}",
+            word,
+            Code(path, stored).to(word) if not stored.signed else Code(path, word),
+            *limits,
+            f"&self->{COUNTER}",
+        )
         return f"{path} = {limited.text if stored == word else limited.cast(stored).text};"
 
     def library(self, design: Design) -> dict[str, str]:
         raws = design.params.integers(design.params.unpack(design.coefficients)[0])
-        values = ", ".join(f"{key} = {value}" for key, value in design.parameters.values().items())
+        values = ", ".join(
+            f"{key} = {textwrap.shorten(str(value), 60)}"
+            for key, value in design.parameters.values().items()
+            if value != ""
+        )
         defaults = render(
             "defaults.c",
             name=self.name,
             banner="\n".join(comment(f"Coefficients for {values or 'no parameters'}; seed {design.seed}.")),
-            values=self.types.initialiser(self.program.params, iter(raws)),
+            values=self.types.initialiser(self.program.params, iter(raws), explained=True),
         )
         return {**self.files, f"{self.name}_defaults.c": defaults, PRIMITIVES: _primitives()}
 

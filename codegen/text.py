@@ -3,9 +3,14 @@
 import re
 import textwrap
 from functools import cache
+from pathlib import Path
 from typing import Any
 
+import fixedpoint
+from fixedpoint.language.source import Line
+
 WIDTH = 110
+_PACKAGES = Path(fixedpoint.__file__).parents[1]
 
 # Keywords of C and C++, and names that common headers and compilers define as macros.
 _RESERVED = """
@@ -49,6 +54,9 @@ class Namer:
             self._names[thing] = name
         return self._names[thing]
 
+    def alias(self, thing: Any, other: Any) -> None:
+        self._names[thing] = self._names[other]
+
 
 def prose(text: str) -> str:
     """One line that cannot end a comment, open another, or splice lines through a backslash or trigraph."""
@@ -66,6 +74,17 @@ def comment(text: str, indent: str = "") -> list[str]:
     if len(lines) <= 1:
         return [f"{indent}/* {line} */" for line in lines]
     return [f"{indent}/* {lines[0]}", *(f"{indent} * {line}".rstrip() for line in lines[1:]), f"{indent} */"]
+
+
+def origin(line: Line) -> str:
+    """Where a kernel was written. It holds no folder of the author's, so the C is the same on any machine."""
+    if line.file.startswith("<"):
+        return "Written by bittrue, to join kernels."
+    path = Path(line.file)
+    shown = (
+        path.relative_to(_PACKAGES).as_posix() if path.is_relative_to(_PACKAGES / "fixedpoint") else path.name
+    )
+    return f"From {shown}, line {line.line}."
 
 
 def wrapped(code: str, indent: str) -> list[str]:

@@ -1,5 +1,6 @@
 """C's integer types, and pieces of C expression that know their type and precedence."""
 
+import math
 from dataclasses import dataclass
 
 from fixedpoint.language.formats import word_range
@@ -46,18 +47,27 @@ class Code:
     precedence: int = ATOM
     loose: bool = False
     literal: int | None = None
+    note: str = ""  # what a literal stands for
 
     def within(self, precedence: int) -> str:
         """The text, in brackets unless it binds at least as tightly as `precedence`."""
         return self.text if self.precedence <= precedence else f"({self.text})"
 
     def cast(self, word: Word) -> "Code":
-        return Code(f"({word.name}){self.within(UNARY)}", word, UNARY)
+        """MISRA C forbids casting an operator's result to a wider type or another sign: a call does it."""
+        is_widening = word.bits > self.word.bits or word.signed != self.word.signed
+        if self.precedence <= UNARY or not is_widening or not self.word.bits:
+            return Code(f"({word.name}){self.within(UNARY)}", word, UNARY)
+        if word.bits > self.word.bits:
+            return call(f"bt_widen_{self.word.tag}", Word(64, self.word.signed), self).to(word)
+        turned = Word(self.word.bits, word.signed)
+        made = call(f"bt_as_{turned.tag}", turned, self)
+        return made if turned == word else made.cast(word)
 
     def to(self, word: Word) -> "Code":
         """The value modulo 2**bits, in a form that C converts to `word` silently."""
         if self.literal is not None:
-            return literal(self.literal, word)
+            return literal(self.literal, word, self.note)
         if self.loose and word.signed and self.word.bits == 32:
             return Code(self.text, word, self.precedence, loose=True) if self.word.signed else self.cast(word)
         return self if self.word == word and not self.loose else self.cast(word)
@@ -68,7 +78,7 @@ class Code:
         return converted.cast(word) if converted.loose else converted
 
 
-def literal(value: int, word: Word) -> Code:
+def literal(value: int, word: Word, note: str = "") -> Code:
     lo, hi = word.range
     value = (value - lo) % (hi - lo + 1) + lo
     for limits in WORDS:
@@ -78,7 +88,13 @@ def literal(value: int, word: Word) -> Code:
             )
     is_pattern = value > 255 and (value & value + 1 == 0 or value.bit_count() == 1)
     digits = f"0x{value:X}" if is_pattern and not word.signed else str(value)
-    return Code(digits + "u" * (not word.signed), word, UNARY if value < 0 else ATOM, True, value)
+    text = digits + "u" * (not word.signed) + f" /* {note} */" * bool(note)
+    return Code(text, word, UNARY if value < 0 else ATOM, True, value, note)
+
+
+def number(raw: int, frac: int, word: Word) -> Code:
+    """A literal, with its real value beside it if that is another."""
+    return literal(raw, word, f"{math.ldexp(raw, -frac):.9g}" if frac and abs(raw) > 1 else "")
 
 
 def call(function: str, word: Word, *arguments: Code | str) -> Code:
@@ -86,12 +102,17 @@ def call(function: str, word: Word, *arguments: Code | str) -> Code:
 
 
 def infix(op: str, left: Code, right: Code, word: Word) -> Code:
-    """`left op right`, computed in `word`. Brackets go wherever a reader or a compiler would want them."""
+    """`left op right`, computed in `word`."""
     if op in ("<<", ">>"):
         return Code(f"{left.firmly(word).within(UNARY)} {op} {right.within(UNARY)}", word, OTHER)
     left, right = left.to(word), right.to(word)
     if left.loose and right.loose:
-        left = left.cast(word)
+        left, right = (
+            (left, right.cast(word))
+            if right.literal is None and left.literal is not None
+            else (left.cast(word), right)
+        )
     precedence = {"*": PRODUCT, "+": SUM, "-": SUM}.get(op, OTHER)
-    outer = (UNARY, UNARY) if precedence == OTHER else (precedence, precedence - 1)
+    # Only a run of sums or of products goes without brackets.
+    outer = (precedence if left.precedence == precedence != OTHER else UNARY, UNARY)
     return Code(f"{left.within(outer[0])} {op} {right.within(outer[1])}", word, precedence)

@@ -8,6 +8,7 @@ from codegen.buffers import rings
 from codegen.buffers.cutting import READY, skips
 from codegen.buffers.inlining import fresh, is_small, rename, work_of
 from codegen.buffers.lanes import Framing, Lane, Loop, Segment
+from codegen.declarations import copier
 from codegen.expressions import COUNTER, Expressions
 from codegen.functions import Definition
 from codegen.text import Namer, comment, render, wrapped
@@ -32,7 +33,7 @@ from fixedpoint.ir.nodes import (
     Var,
 )
 from fixedpoint.language.formats import Format
-from fixedpoint.language.shapes import is_kind, items_of, leaf_count
+from fixedpoint.language.shapes import is_kind, items_of, leaf_count, leaves
 
 # A record of up to this many numbers is copied for the length of a loop, so that it can stay in registers.
 _MOST_HELD_NUMBERS = 24
@@ -53,6 +54,9 @@ _OWN_NAMES = (
     "filled",
     "left",
     "frames",
+    "end",
+    "made",
+    "fits",
 )
 
 MakeExpressions = Callable[[Function], Expressions]
@@ -120,7 +124,8 @@ def _held(body: Block, shared: tuple[object, ...]) -> tuple[Block, Block]:
             fits = is_kind(place.shape, "record") and 0 < leaf_count(place.shape) <= _MOST_HELD_NUMBERS
             if not fits or any(each != place for each in others):
                 continue
-            local = Place(Root(f"own_{place.root.name}", place.shape, "local"))
+            stage = next((key for key in place.path if isinstance(key, str)), "")
+            local = Place(Root(f"own_{stage}_{place.root.name}", place.shape, "local"))
             before.append(Copy(call.line, local, place))
             after += [Copy(call.line, place, local)] * (place in walk.written(body))
             walk.move_places(body, lambda at, old=place, new=local: new if at == old else at)  # type: ignore[misc]
@@ -191,7 +196,12 @@ class _Writer:
             return (
                 "Slides the taps over a buffer. Where a sum may not fit 32 bits, it takes one row at a time."
             )
-        return "One part of the step, over a buffer."
+        called = [
+            self._code.outer(each.function, each.function.name, "_fx")
+            for each in self._body
+            if isinstance(each, Invoke)
+        ]
+        return f"Runs {' and '.join(dict.fromkeys(called)) or 'a part of the step'} over a buffer."
 
     def _onward(self, following: Callee | None, lanes: list[str], count: str, indent: str) -> list[str]:
         assert following is not None
@@ -200,7 +210,7 @@ class _Writer:
 
     def _framing(self, segment: Framing, following: Callee | None) -> list[str]:
         first, *others = (f"{self._name(lane)}_start" for lane in segment.takes)
-        last = f"done + used - 1u - (whole - 1u) * {segment.length}u"
+        last = f"done + used - 1u - ((whole - 1u) * {segment.length}u)"
         onward = self._onward(
             following, ["frames", *(f"&{each}[{last}]" for each in others)], "whole", " " * 12
         )
@@ -213,6 +223,7 @@ class _Writer:
             samples=first,
             collector=collector,
             length=segment.length,
+            copy=copier(segment.takes[0].item),
             filled_type=self._code.types.name(filled),
             onward="\n".join(onward),
         ).splitlines()
@@ -221,62 +232,58 @@ class _Writer:
         definition, indent = self._definition, "        "
         buffers = [*self._gives, *self._sums.values()]
         lines = self._buffers(loop, buffers) if buffers else []
-        lines += ["    size_t rows = 0u;"] * bool(buffers) + definition.lines(self._before, 1)
+        lines += ["    size_t rows = 0u;"] * bool(buffers or self._is_counted) + definition.lines(
+            self._before, 1
+        )
         for lane in loop.takes:
             lines.append(f"    const {self._type(lane)} *{self._name(lane)} = {self._name(lane)}_start;")
+        lines += [f"    {self._code.types.prefix}_output_t *row = output;"] * (following is None)
+        after = definition.lines(self._after, 1)
         if not buffers:
-            lines += [f"    {self._code.types.prefix}_output_t *row = output;"]
-            lines += self._passes(loop, "count", 1)
-            return [*lines, *definition.lines(self._after, 1), "    return (size_t)(row - output);"]
+            return [
+                *lines,
+                *self._passes(loop, "count", 1),
+                *after,
+                f"    return {'rows' if self._is_counted else 'count'};",
+            ]
         lines += [
-            "    for (size_t done = 0u; done < count;) {",
+            "    size_t done = 0u;",
+            "    while (done < count) {",
             f"{indent}const size_t chunk = bt_fewer(count - done, most);",
         ]
-        lines += [
-            f"{indent}{self._type(lane)} *{self._name(lane)} = {self._name(lane)}_buffer;"
-            for lane in self._gives
-        ]
-        lines += [f"{indent}{self._code.types.prefix}_output_t *row = &output[rows];"] * (following is None)
+        for lane in self._gives:
+            lines.append(f"{indent}{self._type(lane)} *{self._name(lane)} = {self._name(lane)}_buffer;")
+        lines += [f"{indent}size_t made = 0u;"] * bool(following and self._is_counted)
         lines += self._passes(loop, "chunk", 2)
-        if following is None:
-            lines.append(f"{indent}rows = (size_t)(row - output);")
-        else:
-            first = self._gives[0]
-            made = f"(size_t)({self._name(first)} - {self._name(first)}_buffer)" + f" / {first.width}u" * (
-                first.width > 1
-            )
+        if following is not None:
             handed = [f"{self._name(lane)}_buffer" for lane in self._gives]
-            lines += self._onward(following, handed, made if self._skips else "chunk", indent)
-        return [
-            *lines,
-            f"{indent}done += chunk;",
-            "    }",
-            *definition.lines(self._after, 1),
-            "    return rows;",
-        ]
+            lines += self._onward(following, handed, "made" if self._is_counted else "chunk", indent)
+        elif not self._is_counted:
+            lines.append(f"{indent}rows += chunk;")
+        return [*lines, f"{indent}done += chunk;", "    }", *after, "    return rows;"]
+
+    @property
+    def _is_counted(self) -> bool:
+        """Whether some rows give nothing."""
+        return self._skips or (not self._gives and self._ready is not None)
 
     def _buffers(self, loop: Loop, lanes: list[Lane]) -> list[str]:
-        sizes = " + ".join(
-            f"{lane.width}u * " * (lane.width > 1) + f"sizeof({self._type(lane)})" for lane in lanes
-        )
+        row_bytes = sum(lane.width * form.size for lane in lanes for _, form in leaves(lane.item))
         stride = loop.takes[0].width
-        most = f"BT_SLIDING_ROWS({sizes}, {stride}u)" if self._sums else f"BT_ROWS({sizes})"
-        lines = wrapped(f"enum {{ most = {most} }};", "    ")
-        for lane in self._gives:
-            items = "most" + f" * {lane.width}" * (lane.width > 1)
+        most = f"BT_SLIDING_ROWS({row_bytes}u, {stride}u)" if self._sums else f"BT_ROWS({row_bytes}u)"
+        lines = [f"    const size_t most = {most};"]
+        for lane in lanes:
+            items = most + f" * {lane.width}u" * (lane.width > 1)
             lines.append(f"    {self._type(lane)} {self._name(lane)}_buffer[{items}];")
         if self._sums and loop.ring:
-            lines += [
-                f"    int32_t {self._name(lane)}_buffer[BT_SUMS(most)];" for lane in self._sums.values()
-            ]
             length = items_of(loop.ring.shape).length
-            lines.append(f"    bt_window window[BT_WINDOW({length}u, {stride}u, most)];")
+            lines.append(f"    bt_window window[BT_WINDOW({length}u, {stride}u, {most})] BT_WORD_ALIGNED;")
         return lines
 
     @property
     def _ready(self) -> str | None:
         """How the last loop knows that a row is ready. None if every row that it finishes is."""
-        if not isinstance(self._program.output.shapes.get(READY), Format):
+        if not isinstance(form := self._program.output.shapes.get(READY), Format):
             return None
         stores = [
             each for each in walk.written(self._body) if walk.overlap(each, Place(self._result, (READY,)))
@@ -286,7 +293,7 @@ class _Writer:
             for each in self._body
             if isinstance(each, Store) and each.place in stores and each.value.lo > 0
         ]
-        return None if len(stores) == len(sure) == 1 else f"row->{READY} != 0"
+        return None if len(stores) == len(sure) == 1 else f"row->{READY} != {'0' if form.signed else '0u'}"
 
     def _rows(self, body: Block, opening: list[str], count: str, depth: int) -> list[str]:
         """One pass over the rows. Each pointer moves along its buffer, which leaves most registers free."""
@@ -297,27 +304,31 @@ class _Writer:
             [_advance(self._name(lane), lane.width) for lane in lanes] for lanes in (taken, self._gives)
         )
 
-        def one_row(block: Block, inner: int) -> list[str]:
-            lines = self._guarded(block, given or [_advance("row", 1)], inner)
-            return [*lines, *("    " * inner + each + ";" for each in onward)]
+        given = given or [_advance("row", 1)]
+        given += ["++made" if self._gives else "++rows"] * self._is_counted
+
+        def each_row(hint: str, rows: str, inner: int) -> list[str]:
+            known, margin = self._definition.declared(), "    " * inner
+            lines = [f"{margin}{hint}for (size_t left = {rows}; left > 0u; --left) {{", *opening]
+            lines += self._guarded(body, given, inner + 1)
+            self._definition.forget_all_but(known)
+            return [*lines, *(f"{margin}    {each};" for each in onward), f"{margin}}}"]
 
         work = work_of(body)
-        group = next((group for group in (16, 8) if group * work <= _MOST_UNROLLED_NODES), None)
-        if group is None or opening or self._skips:
-            return [
-                f"{outer}for (size_t left = {count}; left > 0u; --left) {{",
-                *opening,
-                *one_row(body, depth + 1),
-                f"{outer}}}",
-            ]
-        first, known = self._name(taken[0]), self._definition.declared()
-        lines = [
-            f"{outer}BT_IN_GROUPS({group}u, {self._type(taken[0])}, {first}, {taken[0].width}u, {count}) {{",
-            *one_row(body, depth + 1),
+        rows = next((rows for rows in (16, 8) if rows * work <= _MOST_UNROLLED_NODES), None)
+        if rows is None or opening or self._skips:
+            return each_row("", count, depth)
+        first, group = self._name(taken[0]), f"BT_GROUP({rows}u)"
+        grouped = f"{count} - ({count} % {group})"
+        items = f"({grouped}) * {taken[0].width}u" if taken[0].width > 1 else grouped
+        return [
+            f"{outer}const {self._type(taken[0])} *end = &{first}[{items}];",
+            f"{outer}BT_ROLLED while ({first} != end) {{",
+            *each_row("BT_BY_SIXTEENS ", group, depth + 1),
+            f"{outer}    BT_OPAQUE({first});",
             f"{outer}}}",
+            *each_row("BT_ROLLED ", f"{count} % {group}", depth),
         ]
-        self._definition.forget_all_but(known)
-        return [*lines, f"{outer}BT_THE_REST({group}u, {count}) {{", *one_row(body, depth + 1), f"{outer}}}"]
 
     def _guarded(self, body: Block, advances: list[str], depth: int) -> list[str]:
         """`body`, with all that follows a test for an idle row nested under it."""
@@ -332,7 +343,12 @@ class _Writer:
         lines = self._definition.lines(body, depth)
         if self._gives or self._ready is None:
             return [*lines, *(f"{indent}{each};" for each in advances)]
-        return [*lines, f"{indent}if ({self._ready}) {{", f"{indent}    {advances[0]};", f"{indent}}}"]
+        return [
+            *lines,
+            f"{indent}if ({self._ready}) {{",
+            *(f"{indent}    {each};" for each in advances),
+            f"{indent}}}",
+        ]
 
     def _passes(self, loop: Loop, count: str, depth: int) -> list[str]:
         if loop.ring is None:
@@ -360,7 +376,17 @@ class _Writer:
             slides.append(f"bt_slide({', '.join(given)})")
         names = [self._name(lane) for lane in self._sums.values()]
         return [
-            *wrapped(f"if ({' && '.join(slides)}) {{", indent),
+            *wrapped(f"bool fits = {slides[0]};", indent),
+            *(
+                line
+                for slide in slides[1:]
+                for line in [
+                    f"{indent}if (fits) {{",
+                    *wrapped(f"fits = {slide};", indent + "    "),
+                    f"{indent}}}",
+                ]
+            ),
+            f"{indent}if (fits) {{",
             *(f"{indent}    const int32_t *{name} = {name}_buffer;" for name in names),
             *append(count + f" * {samples.width}u" * (samples.width > 1), depth + 1),
             *self._rows(self._quick, [], count, depth + 1),

@@ -71,7 +71,7 @@ def choose(
         with frame.nested() as path:
             assume(frame, condition, holds)
             arms.append((path.block, map_numbers(arm(), lambda value, _: value)))
-    common = merged("choice", [value for _, value in arms])
+    common = merged(frame.subject, [value for _, value in arms])
     if common is None:
         raise KernelError("The two sides of this choice are not numbers of one kind.", "Use an if statement.")
     targets = [frame.variable(part.var.name, part.frac) for part in numbers_in(common)]

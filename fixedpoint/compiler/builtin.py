@@ -113,7 +113,7 @@ def _construct(record: Any, frame: Frame, /, *values: Value, **named: Value) -> 
 
 
 def _fresh(declared: ArrayType, frame: Frame) -> Place:
-    place = places.local(frame, resolve(declared), "scratch")
+    place = places.local(frame, resolve(declared), frame.subject.removeprefix("new_"))
     places.clear(frame, place)
     return place
 

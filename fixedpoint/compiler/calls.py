@@ -107,9 +107,7 @@ def call_kernel(frame: Frame, kernel: Kernel, arguments: list[Value], named: dic
         only = results[0]
         value = frame.hold(Call(only.frac, only.lo, only.hi, function, tuple(passed)), kernel.name + "_value")
         return with_numbers(returned, [value])
-    targets = tuple(
-        frame.variable(part.var.name.replace("result", kernel.name), part.frac)
-        for part in numbers_in(returned)
-    )
+    hints = [f"{kernel.name}_{name}" for name in function.result_names]
+    targets = tuple(frame.variable(hint, part.frac) for hint, part in zip(hints, results, strict=True))
     frame.emit(Invoke, function, tuple(passed), targets)
     return with_numbers(returned, [build.read(v, r.lo, r.hi) for v, r in zip(targets, results, strict=True)])

@@ -1,10 +1,29 @@
 """Casts: rounding, then saturation or wrapping, for plain values, quotients and variable scalings."""
 
+from dataclasses import replace
+
 from fixedpoint.compiler.branching import choose
 from fixedpoint.compiler.frame import Frame
 from fixedpoint.compiler.values import Pair, Ratio, Scaled, Static, Value, number
-from fixedpoint.ir import build
-from fixedpoint.ir.nodes import Binary, Const, Count, Divide, Expr, Saturate, Site
+from fixedpoint.ir import build, walk
+from fixedpoint.ir.check import check
+from fixedpoint.ir.nodes import (
+    SCALE,
+    Binary,
+    Call,
+    Const,
+    Count,
+    Divide,
+    Expr,
+    Fail,
+    Function,
+    Read,
+    Return,
+    Saturate,
+    Site,
+    Var,
+)
+from fixedpoint.ir.tidy import tidy
 from fixedpoint.language.formats import MOST_BITS, Format
 from fixedpoint.language.source import KernelError
 
@@ -147,10 +166,37 @@ def _scaled(frame: Frame, site: Site, form: Format, scaled: Scaled) -> Expr:
     if word_bits(raised) == word_bits(value) or build.is_value(value, 0):
         return _shifted_down(frame, site, form, raised, build.add(places, build.const(headroom)))
     places = frame.share(places, "places")
+    if (
+        frame.is_probed
+        or not (isinstance(value, Read) and isinstance(places, Read))
+        or places.hi < rounding_bit
+    ):
+        return _either_way(frame, site, form, value, places)
+    # Either way is a dozen lines of C, so it gets a function of its own.
+    given = [replace(each, var=Var(name, each.frac)) for name, each in (("value", value), ("places", places))]
+    with frame.nested() as path:
+        frame.names = {}
+        result = _either_way(frame, site, form, *given)
+        frame.emit(Return, (result,))
+    doc = f"value / 2^places, rounded and brought into the range of {form}."
+    function = Function(
+        SCALE, doc, frame.line, SCALE, [*given], [Expr(result.frac, result.lo, result.hi)], path.block
+    )
+    tidy(function)
+    function.counts = any(map(walk.counts, walk.nodes(function.body)))
+    try:
+        check(function)
+    except KernelError as error:
+        frame.emit(Fail, error)
+    return frame.hold(Call(result.frac, result.lo, result.hi, function, (value, places)), "scaled")
+
+
+def _either_way(frame: Frame, site: Site, form: Format, value: Expr, places: Expr) -> Expr:
+    least_down = int(form.rounding != "floor")
     return choose(
         frame,
-        build.compare(">=", places, build.const(rounding_bit)),
-        lambda: _shifted_down(frame, site, form, value, build.narrowed(places, rounding_bit, places.hi)),
+        build.compare(">=", places, build.const(least_down)),
+        lambda: _shifted_down(frame, site, form, value, build.narrowed(places, least_down, places.hi)),
         lambda: _shifted_up(frame, site, form, value, build.negate(build.narrowed(places, places.lo, 0))),
     )
 
@@ -169,7 +215,7 @@ def _shifted_down(frame: Frame, site: Site, form: Format, value: Expr, places: E
 
 
 def _shifted_up(frame: Frame, site: Site, form: Format, value: Expr, places: Expr) -> Expr:
-    places, whole = frame.share(places, "places"), build.point(value, 0)
+    places, whole = frame.share(places, "upwards"), build.point(value, 0)
     most = build.const(form.bits - 1)
     shifted = build.shift("<<", whole, build.extreme("min", places, most), form.frac)
     if form.overflow == "wrap":

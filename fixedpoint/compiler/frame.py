@@ -60,6 +60,7 @@ class Frame:
         self.unit, self.kernel = unit, kernel
         self.line, self.column = kernel.line, 0
         self.block: Block = []
+        self.subject = "chosen"  # what the current statement sets, for naming its temporaries
         self.names: Names = {}
         self.numbers: set[str] = set()  # names that hold no Python int when the kernel runs as Python
         self.floats: set[str] = set()  # names that have held a float constant

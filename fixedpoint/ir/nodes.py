@@ -14,6 +14,9 @@ from fixedpoint.language.shapes import Shape, Struct, part_of
 from fixedpoint.language.source import KernelError, Line
 from fixedpoint.language.storage import Constant
 
+# The `meaning` of a function that the compiler made of a cast with a variable exponent.
+SCALE = "scale"
+
 
 @dataclass(frozen=True)
 class Site:
@@ -295,6 +298,7 @@ class Function:
     parameters: list[Read | Root] = field(default_factory=list)
     results: list[Expr] = field(default_factory=list)  # binary point and interval of each returned number
     body: Block = field(default_factory=list)
+    result_names: list[str] = field(default_factory=list)  # as the return statement spells them
     writes: bool = False  # changes storage that its caller can see
     counts: bool = False  # can saturate
     local_names: dict[Root, str] = field(default_factory=dict)  # what the author calls local storage

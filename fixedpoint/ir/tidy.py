@@ -36,6 +36,7 @@ def tidy(function: Function) -> None:
     _inline(function.body, _use_counts(function))
     _drop_unused(function.body, set(), (set(), set()))
     _drop_overwritten(function.body)
+    _sink(function.body, _use_counts(function))
     definitions = Counter(
         var for statement in walk.statements(function.body) for var in walk.assigned(statement)
     )
@@ -190,6 +191,42 @@ def _inline(block: Block, uses: Counter[Var]) -> None:
             del block[position]
 
 
+def _ends_by_setting(block: Block, var: Var) -> list[Block] | None:
+    """The innermost blocks that each end by assigning `var`, if every way through `block` does."""
+    last = block[-1] if block else None
+    if isinstance(last, Assign):
+        return [block] if last.var == var else None
+    if not isinstance(last, If):
+        return None
+    arms = [_ends_by_setting(arm, var) for arm in walk.blocks(last)]
+    return None if arms[0] is None or arms[1] is None else arms[0] + arms[1]
+
+
+def _sink(block: Block, uses: Counter[Var]) -> None:
+    """`if c: t = a else: t = b`, then `x = t` or `return t`, becomes `if c: x = a else: x = b`."""
+    for statement in block:
+        for inner in walk.blocks(statement):
+            _sink(inner, uses)
+    for position in reversed(range(1, len(block))):
+        use = block[position]
+        values = (use.value,) if isinstance(use, Assign) else use.values if isinstance(use, Return) else ()
+        held = values[0] if len(values) == 1 else None
+        if not (isinstance(held, Read) and held.var.temporary and uses[held.var] == 1):
+            continue
+        if not isinstance(block[position - 1], If):
+            continue
+        for arm in (arms := _ends_by_setting(block[:position], held.var)) or ():
+            last = arm[-1]
+            assert isinstance(last, Assign)
+            arm[-1] = (
+                Assign(last.line, use.var, last.value)
+                if isinstance(use, Assign)
+                else Return(last.line, (last.value,))
+            )
+        if arms:
+            del block[position]
+
+
 def _name_results(block: Block, uses: Counter[Var], definitions: Counter[Var]) -> None:
     """`f(&t); x = t` becomes `f(&x)`."""
     for statement in list(block):
@@ -204,7 +241,8 @@ def _name_results(block: Block, uses: Counter[Var], definitions: Counter[Var]) -
             if (
                 source in statement.results
                 and source.temporary
-                and uses[source] == definitions[copy.var] == 1
+                and uses[source] == 1
+                and (definitions[copy.var] == 1 or len(statement.results) == 1)
             ):
                 statement.results = tuple(copy.var if var == source else var for var in statement.results)
                 block.remove(copy)
