@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import re
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -55,7 +56,16 @@ class Build:
 
     @cached_property
     def code(self) -> NativeCode:
-        return NativeCode(self.program)
+        # Counting is a little slower, but not worth a second compilation to avoid.
+        return vars(self).get("counted_code") or NativeCode(self.program)
+
+    @cached_property
+    def counted_code(self) -> NativeCode:
+        return NativeCode(self.program, "counting")
+
+    @cached_property
+    def gauged_code(self) -> NativeCode:
+        return NativeCode(self.program, "gauging")
 
     @cached_property
     def probed_code(self) -> NativeCode:
@@ -132,6 +142,15 @@ class Design:
         if execution not in ("numba", "python"):
             raise ValueError(f"A model runs as numba or python, not as {execution!r}.")
         return NativeModel(self, self.build.code) if execution == "numba" else PythonModel(self)
+
+    def counting(self) -> Model:
+        """A model whose `tally()` tells which way each branch went."""
+        return NativeModel(self, self.build.counted_code)
+
+    def with_coefficients(self, packed: bytes) -> Self:
+        changed = copy.copy(self)
+        changed.coefficients = packed
+        return changed
 
     def probe(self) -> NativeModel:
         """A model whose `observations()` tell the range of every variable and cast."""

@@ -5,12 +5,13 @@ unsigned. Storage is an array of i64, a slot for each number.
 """
 
 import functools
+from collections.abc import Hashable
 from typing import Any
 
 from llvmlite import ir
 
 from fixedpoint.ir import nodes, walk
-from fixedpoint.ir.nodes import Expr, Place, Site
+from fixedpoint.ir.nodes import Expr, Place
 from fixedpoint.language.formats import Rounding
 from fixedpoint.language.shapes import Sequence, Struct, items_of, leaf_count
 
@@ -30,62 +31,10 @@ def is_unsigned(*values: Expr) -> bool:
     return any(value.hi >= 1 << 63 for value in values)
 
 
-class Module:
-    """The functions of a program, and `run(state, params, inputs, outputs, tally, count)`.
+class FunctionCode:
+    """Writes one function."""
 
-    A count of -1 runs `init`; any other runs `step` on that many rows.
-    """
-
-    def __init__(self, program: nodes.Program) -> None:
-        self.module = ir.Module("tracker")
-        self.sites: dict[Site, int] = {}
-        self.functions: dict[nodes.Function, ir.Function] = {}
-        self._tables: dict[nodes.Root, ir.GlobalVariable] = {}
-        for function in program.functions:
-            self.functions[function] = _Function(self, function).llvm
-        self.run = self._entry(program)
-
-    def table(self, root: nodes.Root) -> ir.Constant:
-        if root not in self._tables:
-            assert root.constant is not None
-            kind = ir.ArrayType(WORD, len(root.constant.raws))
-            table = self._tables[root] = ir.GlobalVariable(self.module, kind, f"table{len(self._tables)}")
-            table.initializer = kind([word(raw) for raw in root.constant.raws])
-            table.linkage, table.global_constant = "internal", True
-        return self._tables[root].gep([word(0), word(0)])
-
-    def _entry(self, program: nodes.Program) -> ir.Function:
-        run = ir.Function(self.module, ir.FunctionType(ir.VoidType(), [SLOTS] * 5 + [WORD]), "run")
-        state, params, inputs, outputs, tally, count = run.args
-        for argument in run.args[:5]:
-            argument.add_attribute("noalias")
-        entry, init, test, step, done = (run.append_basic_block() for _ in range(5))
-        b = ir.IRBuilder(entry)
-        b.cbranch(b.icmp_signed("<", count, word(0)), init, test)
-        b.position_at_end(init)
-        b.call(self.functions[program.init], [state, params, tally])
-        b.branch(done)
-        b.position_at_end(test)
-        row = b.phi(WORD)
-        b.cbranch(b.icmp_signed("<", row, count), step, done)
-        b.position_at_end(step)
-        sample = b.gep(inputs, [b.mul(row, word(leaf_count(program.input)))])
-        given = [
-            b.load(b.gep(sample, [word(k)])) if isinstance(parameter, nodes.Read) else sample
-            for k, parameter in enumerate(program.step.parameters[2:-1])
-        ]
-        output = b.gep(outputs, [b.mul(row, word(leaf_count(program.output)))])
-        b.call(self.functions[program.step], [state, params, *given, output, tally])
-        row.add_incoming(word(0), entry)
-        row.add_incoming(b.add(row, word(1)), step)
-        b.branch(test)
-        b.position_at_end(done)
-        b.ret_void()
-        return run
-
-
-class _Function:
-    def __init__(self, owner: Module, function: nodes.Function) -> None:
+    def __init__(self, owner: "Module", function: nodes.Function) -> None:
         self.owner = owner
         kinds = [WORD if isinstance(parameter, nodes.Read) else SLOTS for parameter in function.parameters]
         self.results = ir.LiteralStructType([WORD] * len(function.results))
@@ -164,11 +113,11 @@ class _Function:
         b.branch(test)
         b.position_at_end(done)
 
-    def slot(self, site: Site, index: int) -> Any:
+    def slot(self, site: Hashable, index: int) -> Any:
         number = self.owner.sites.setdefault(site, len(self.owner.sites))
         return self.b.gep(self.tally, [word(TALLY_SLOTS * number + index)])
 
-    def add_to_tally(self, site: Site, index: int, amount: Any) -> None:
+    def add_to_tally(self, site: Hashable, index: int, amount: Any) -> None:
         slot = self.slot(site, index)
         self.b.store(self.b.add(self.b.load(slot), amount), slot)
 
@@ -329,3 +278,59 @@ class _Function:
         for pair in incoming:
             result.add_incoming(*pair)
         return result
+
+
+class Module:
+    """The functions of a program, and `run(state, params, inputs, outputs, tally, count)`.
+
+    A count of -1 runs `init`; any other runs `step` on that many rows.
+    """
+
+    function_code = FunctionCode
+
+    def __init__(self, program: nodes.Program) -> None:
+        self.module = ir.Module("tracker")
+        self.sites: dict[Any, int] = {}  # each row of the tally: a Site, or a subclass's own key
+        self.functions: dict[nodes.Function, ir.Function] = {}
+        self._tables: dict[nodes.Root, ir.GlobalVariable] = {}
+        for function in program.functions:
+            self.functions[function] = self.function_code(self, function).llvm
+        self.run = self._entry(program)
+
+    def table(self, root: nodes.Root) -> ir.Constant:
+        if root not in self._tables:
+            assert root.constant is not None
+            kind = ir.ArrayType(WORD, len(root.constant.raws))
+            table = self._tables[root] = ir.GlobalVariable(self.module, kind, f"table{len(self._tables)}")
+            table.initializer = kind([word(raw) for raw in root.constant.raws])
+            table.linkage, table.global_constant = "internal", True
+        return self._tables[root].gep([word(0), word(0)])
+
+    def _entry(self, program: nodes.Program) -> ir.Function:
+        run = ir.Function(self.module, ir.FunctionType(ir.VoidType(), [SLOTS] * 5 + [WORD]), "run")
+        state, params, inputs, outputs, tally, count = run.args
+        for argument in run.args[:5]:
+            argument.add_attribute("noalias")
+        entry, init, test, step, done = (run.append_basic_block() for _ in range(5))
+        b = ir.IRBuilder(entry)
+        b.cbranch(b.icmp_signed("<", count, word(0)), init, test)
+        b.position_at_end(init)
+        b.call(self.functions[program.init], [state, params, tally])
+        b.branch(done)
+        b.position_at_end(test)
+        row = b.phi(WORD)
+        b.cbranch(b.icmp_signed("<", row, count), step, done)
+        b.position_at_end(step)
+        sample = b.gep(inputs, [b.mul(row, word(leaf_count(program.input)))])
+        given = [
+            b.load(b.gep(sample, [word(k)])) if isinstance(parameter, nodes.Read) else sample
+            for k, parameter in enumerate(program.step.parameters[2:-1])
+        ]
+        output = b.gep(outputs, [b.mul(row, word(leaf_count(program.output)))])
+        b.call(self.functions[program.step], [state, params, *given, output, tally])
+        row.add_incoming(word(0), entry)
+        row.add_incoming(b.add(row, word(1)), step)
+        b.branch(test)
+        b.position_at_end(done)
+        b.ret_void()
+        return run

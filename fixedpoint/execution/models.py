@@ -136,6 +136,10 @@ class NativeModel(Model):
             site: int(count) for site, count in zip(self._code.sites, self._tally[:, 0], strict=True) if count
         }
 
+    def tally(self) -> dict[Any, list[int]]:
+        """Each row of the tally, by its key."""
+        return dict(zip(self._code.sites, self._tally.tolist(), strict=True))
+
     def observations(self) -> list[Observation]:
         """One for each variable and cast outside the library, in source order. Only a probe has any."""
         proved: dict[Site, tuple[int, int]] = {}

@@ -9,7 +9,7 @@ import sys
 import tempfile
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from fixedpoint.ir.nodes import Program
 
@@ -76,10 +76,11 @@ def entry_point(name: str) -> Any:
 class NativeCode:
     """`run(state, params, inputs, outputs, tally, count)` on flat int64 arrays, and the tally's sites."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, kind: Literal["plain", "counting", "gauging"] = "plain") -> None:
+        from fixedpoint.execution.branches import CountingModule, GaugingModule
         from fixedpoint.execution.llvm import TALLY_SLOTS, Module
 
-        module = Module(program)
+        module = {"plain": Module, "counting": CountingModule, "gauging": GaugingModule}[kind](program)
         self.program, self.sites, self.tally_slots = program, list(module.sites), TALLY_SLOTS
         name = "bittrue_model_" + hashlib.sha256(f"{_STUB}{module.module}".encode()).hexdigest()[:24]
         if name not in sys.modules:

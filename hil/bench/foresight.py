@@ -9,6 +9,7 @@ import numpy as np
 
 import fixedpoint
 from codegen.adapter import has_idle_rows
+from fixedpoint.execution.models import Model
 from hil.link import Link, Portion, Reply
 
 # A portion ends with a checksum of the state, which should not be most of the board's work.
@@ -28,7 +29,9 @@ class Expected:
     checksum: int
     saturations: int
 
-    def agrees_with(self, reply: Reply) -> bool:
+    def agrees_with(self, reply: Reply, outputs_only: bool = False) -> bool:
+        if outputs_only:
+            return reply.outputs == self.outputs and reply.unexpected_rows is None
         theirs = reply.outputs, reply.checksum, reply.saturations, reply.unexpected_rows
         return theirs == (self.outputs, self.checksum, self.saturations, None)
 
@@ -36,10 +39,13 @@ class Expected:
 class Foresight:
     """A run on a board, begun here, and the same run on `model`, which is ahead while a stream is open."""
 
-    def __init__(self, link: Link, design: fixedpoint.Design) -> None:
+    def __init__(
+        self, link: Link, design: fixedpoint.Design, model: Model | None = None, state: bytes | None = None
+    ) -> None:
+        """`state` replaces the board's after init, and `model` must then be in it too."""
         self._link, self._design = link, design
-        self.model = design.model()
-        link.start(design.coefficients)
+        self.model = model or design.model()
+        link.start(design.coefficients, state)
 
     def every_row(self, chunks: Iterable[np.ndarray]) -> Iterator[tuple[Reply, Expected]]:
         """Steps through raw samples."""

@@ -96,6 +96,9 @@ class CDesign(fixedpoint.Design):
     def model(self, execution: Any = "numba") -> Model:
         return self.desk() if self.kernel is None else _OutputsOf(self, self.kernel.model(execution))
 
+    def counting(self) -> Model:
+        return self.model()
+
     def probe(self) -> NoReturn:
         raise UsageError(
             f"{self.name} is hand-written C, whose variables and formats bittrue cannot see. Give a kernel."

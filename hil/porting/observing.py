@@ -7,7 +7,8 @@ import linecache
 import numbers
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -15,10 +16,14 @@ import numpy as np
 from fixedpoint.execution.models import Observation
 from fixedpoint.language.formats import MOST_BITS, MOST_FRACTION_BITS, Format, is_library
 from fixedpoint.language.source import Line
+from hil.coverage.reach import saturable_sites
+from hil.coverage.witnesses import saturating_signals
 from hil.errors import UsageError
 from hil.jobs.job import Job, JobLike
 from hil.jobs.trial import Trial
 from hil.listener import Listener
+from hil.outputs import PathName
+from hil.porting.signal_files import save_signal
 from hil.porting.words import HEADROOM, Words, interface_formats, spelled, top_bits
 from reference.rows import numbers as numbers_of
 
@@ -43,6 +48,10 @@ class Variable:
     visits: int
     saturations: int = 0
     underflows: int = 0
+    # Of a cast: never to saturate; in this run; on a signal that a search found; or none of these.
+    saturation: Literal["proved", "seen", "found", "undecided"] | None = None
+    signal: np.ndarray | None = field(default=None, compare=False, repr=False)  # that was found, raw
+    signal_file: str | None = None
 
     @property
     def text(self) -> str:
@@ -105,6 +114,8 @@ class Variable:
             "visits": self.visits,
             "unused_bits": self.unused_bits,
             "saturations": self.saturations,
+            "saturation": self.saturation,
+            "signal_file": self.signal_file,
             "underflows": self.underflows,
             "proposed": self.proposed(headroom),
         }
@@ -159,10 +170,13 @@ def check_headroom(headroom: int) -> None:
         raise UsageError(f"--headroom must be a number of bits from 0 to {_MOST_HEADROOM}, not {headroom}.")
 
 
-def ranges(job: JobLike, *, headroom: int = HEADROOM, trials: int | None = None) -> Ranges:
+def ranges(
+    job: JobLike, *, headroom: int = HEADROOM, trials: int | None = None, signals: PathName | None = None
+) -> Ranges:
     """Run the fixed-point model with a probe on every variable and cast, over `trials` simulated signals.
 
-    Proposed formats leave `headroom` bits above what was observed.
+    Proposed formats leave `headroom` bits above what was observed. A signal that was found to make a cast
+    saturate is written into the folder `signals`.
     """
     job = Job.of(job)
     check_headroom(headroom)
@@ -170,9 +184,12 @@ def ranges(job: JobLike, *, headroom: int = HEADROOM, trials: int | None = None)
         raise UsageError("--trials counts simulated signals. With a FILE, leave it out.")
     if trials is not None and not (isinstance(trials, numbers.Integral) and trials >= 1):
         raise UsageError(f"--trials must be a whole number of at least 1, not {trials}.")
-    signals = itertools.chain(job.trials(), map(job.simulate, range(1, trials or 1)))
+    if signals is not None and Path(signals).is_file():
+        raise UsageError(f"{signals} is a file. Give --signals the name of a folder.")
+    observed = itertools.chain(job.trials(), map(job.simulate, range(1, trials or 1)))
     total = (trials or job.trial_count) * job.first_trial.length
-    variables, samples = observe(signals, total, job.listener)
+    variables, samples = observe(observed, total, job.listener)
+    variables = _judged(job, variables, signals)
     design = job.design
     fixed_range = interface_formats(design)
     return Ranges(
@@ -186,6 +203,28 @@ def ranges(job: JobLike, *, headroom: int = HEADROOM, trials: int | None = None)
             for name, form in sorted(design.program.formats.items())
         ),
     )
+
+
+def _judged(job: Job, variables: list[Variable], folder: PathName | None) -> list[Variable]:
+    """`variables`, with what is known of each cast's saturation."""
+    sites = {(site.line, site.column, site.name): site for site in saturable_sites(job.design.program)}
+    casts = [each for each in variables if each.kind == "cast"]
+    open_sites = {
+        id(each): sites.get((each.line, each.column, each.name)) for each in casts if not each.saturations
+    }
+    unknown = {site for site in open_sites.values() if site}
+    found = saturating_signals(job, unknown) if unknown else {}
+
+    def judged(cast: Variable) -> Variable:
+        if cast.saturations:
+            return replace(cast, saturation="seen")
+        if (site := open_sites[id(cast)]) not in found:
+            return replace(cast, saturation="undecided" if site else "proved")
+        assert site is not None
+        file = None if folder is None else str(save_signal(job, site, found[site], Path(folder)))
+        return replace(cast, saturation="found", signal=found[site], signal_file=file)
+
+    return [judged(each) if each.kind == "cast" else each for each in variables]
 
 
 def observe(trials: Iterable[Trial], total: int, listener: Listener) -> tuple[list[Variable], int]:

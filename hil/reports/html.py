@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import linecache
 import platform
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -13,6 +14,9 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
+from fixedpoint.language.source import Line
+from hil.coverage import Reach
+from hil.foreign.gathering import read_c
 from hil.outputs import JSON_VERSION, PathName
 from hil.reports import plots
 from hil.reports.overlay import Overlay
@@ -20,6 +24,7 @@ from hil.verification import Verification, summary
 
 _PACKAGES = ("bittrue", "numpy", "scipy", "numba", "ziglang", "unicorn")
 _MOST_SITES = 20
+_MOST_LISTED_LINES = 3000  # of a longer file, only the marked ones are listed
 
 
 def page(result: Verification, overlay: Overlay) -> str:
@@ -44,6 +49,8 @@ def page(result: Verification, overlay: Overlay) -> str:
         given=summary.input_lines(result),
         exactness=summary.exactness_lines(result),
         accuracy=summary.accuracy_lines(result),
+        coverage=result.coverage.describe() if result.coverage else [],
+        listings=_listings(result.coverage.reach) if result.coverage else [],
         has_truth=job.twin.columns[0].name in overlay.truth,
         tracks=_embedded(plots.overlay_figure(job, overlay)),
         symbols=_embedded(symbols) if (symbols := plots.symbol_figure(job, overlay.board)) else None,
@@ -57,6 +64,21 @@ def page(result: Verification, overlay: Overlay) -> str:
         versions={"Python": platform.python_version()} | {name: _version(name) for name in _PACKAGES},
         date=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     )
+
+
+def _listings(reach: Reach) -> list[tuple[str, int, list[tuple[int, str, str]]]]:
+    """Each source file's name, its count of marked lines, and its lines: number, text and what was missed."""
+    missed, listings = reach.missed(), []
+    for file in reach.files:
+        text = read_c(Path(file)) if Path(file).is_file() else "".join(linecache.getlines(file))
+        lines = [
+            (number, line, "; ".join(missed.get(Line(file, number), ())))
+            for number, line in enumerate(text.rstrip().split("\n"), 1)
+        ]
+        if len(lines) > _MOST_LISTED_LINES:
+            lines = [line for line in lines if line[2]]
+        listings.append(("/".join(Path(file).parts[-2:]), sum(bool(line[2]) for line in lines), lines))
+    return listings
 
 
 def _embedded(figure: Figure) -> str:

@@ -13,6 +13,7 @@ from hil.jobs.job import Job
 from hil.jobs.trial import Trial
 from hil.link import Link, LinkError
 from hil.outputs import PathName
+from hil.vectors import Vectors
 from hil.verification.exactness import Mismatch
 from hil.verification.findings import Blame, WrongBit
 
@@ -36,14 +37,20 @@ def find_wrong_bit(
     if found is None:
         doubt = "look for unset memory, an interrupt that shares the state, or a marginal clock or supply"
         return WrongBit((f"A replay did not differ, so the fault comes and goes: {doubt}.",))
-    try:
-        path = Path(reproducer or Path(tempfile.mkdtemp(prefix="bittrue-"), "first-wrong-bit.btv"))
-        found.vectors.save(path)
-    except OSError as error:
-        job.warn(f"The vectors that reproduce the mismatch were not saved: {error}.")
+    if (path := save_reproducer(job, found.vectors, reproducer)) is None:
         return WrongBit(tuple(found.describe()), found.summary())
     saved = f"Vectors that reproduce it, for `bittrue vectors replay`: {path}"
     return WrongBit((*found.describe(), saved), found.summary() | {"reproducer": str(path)})
+
+
+def save_reproducer(job: Job, vectors: Vectors, reproducer: PathName | None) -> Path | None:
+    try:
+        path = Path(reproducer or Path(tempfile.mkdtemp(prefix="bittrue-"), "first-wrong-bit.btv"))
+        vectors.save(path)
+    except OSError as error:
+        job.warn(f"The vectors that reproduce the mismatch were not saved: {error}.")
+        return None
+    return path
 
 
 def find_portability_fault(

@@ -13,6 +13,7 @@ from typing import BinaryIO
 from codegen.adapter import has_idle_rows
 from hil import defaults
 from hil.bench import Bench
+from hil.coverage import covering_cases
 from hil.errors import CodeFault, UsageError
 from hil.foreign import CDesign, usual_block
 from hil.foreign.examining import examine
@@ -21,7 +22,7 @@ from hil.jobs.reviewing import Reviewer
 from hil.jobs.trial import Trial
 from hil.link import Link, LinkError
 from hil.outputs import PathName, check_outputs, json_text, replacing
-from hil.runs import explanations
+from hil.runs import covering, explanations
 from hil.runs.track_file import writing_track
 from hil.verification.accuracy import BoardRun, judge_accuracy
 from hil.verification.accuracy.joints import compare_joints
@@ -48,6 +49,7 @@ def verify(
     baud: int | None = None,
     block: int | None = None,
     outputs_only: bool = False,
+    cover: bool = False,
     trials: int | None = None,
     diagnose: bool = True,
     reproducer: PathName | None = None,
@@ -79,11 +81,12 @@ def verify(
         plots.image_kind(plot)
     job.listener.progress("Compiling the model", 0, None)
     design, wrong_bit = job.design, None
-    design.model()  # now, so that the time is not put down to the link
+    design.counting()  # now, so that the time is not put down to the link
     is_c = isinstance(design, CDesign)
     exactness = Exactness(outputs_only=outputs_only or is_c)
     if isinstance(design, CDesign):
         exactness.note_faults(examine(design, job.first_trial.raw(_EXAMINED_SAMPLES)))
+    cases = covering_cases(job, from_init=outputs_only) if cover else None
     if block is None and port is None:
         bench = replace(bench, block=usual_block(design))
     with tempfile.TemporaryFile() as scratch:
@@ -96,6 +99,11 @@ def verify(
                 trial = runs[first.trial].trial
                 wrong_bit = _wrong_buffer(link, trial, first, block) if block else None
                 wrong_bit = wrong_bit or explanations.find_wrong_bit(link, job, trial, first, reproducer)
+            if cases and exactness.first is None:
+                covering.play(link, job, bench, cases, exactness, reproducer)
+            elif cases:
+                cases = []
+        coverage = covering.coverage_of(job, bench, cases, exactness)
         if diagnose and (first := exactness.first) and is_c and not exactness.faults:
             wrong_bit = explanations.find_portability_fault(
                 bench, job, runs[first.trial].trial, first, reproducer
@@ -116,6 +124,7 @@ def verify(
             bench=bench,
             exactness=exactness,
             accuracy=accuracy,
+            coverage=coverage,
             wrong_bit=wrong_bit,
             blame=explanations.find_blame(job) if needs_blame else None,
             joints=compare_joints(job.first_trial) if needs_blame else (),

@@ -10,6 +10,8 @@ import numpy as np
 
 import codegen
 import fixedpoint
+from hil.coverage.covering import COVERING_BYTES, covering_cases
+from hil.coverage.stimulus import Case
 from hil.errors import CodeFault, UsageError
 from hil.jobs.config import Config
 from hil.jobs.job import Job, JobLike
@@ -20,21 +22,23 @@ from hil.vectors.vectors import Vectors
 _CHUNK_SAMPLES = 4096
 
 
-def record(job: JobLike) -> Vectors:
-    """The job's quantised input, and what the fixed-point model makes of it."""
+def record(job: JobLike, *, cover: bool = False) -> Vectors:
+    """The job's quantised input, and what the fixed-point model makes of it. `cover` adds covering runs."""
     job = Job.of(job)
     design = job.design
     sample_bytes = design.input.size + design.output.size + CHECK.size
-    room = MOST_BYTES // job.trial_count - design.params.size - design.state.size
+    room = MOST_BYTES // job.trial_count - cover * COVERING_BYTES - design.params.size - design.state.size
     if job.first_trial.length * sample_bytes > room:
         raise UsageError(
             f"A vector file holds at most {MOST_BYTES >> 20} MiB, which is {max(room, 0) // sample_bytes:,} "
             f"samples a trial here, not {job.first_trial.length:,}. Lower --samples."
         )
     runs = [record_run(trial.design, _quantised(job, trial)) for trial in job.trials()]
+    runs += [record_case(design, case) for case in (covering_cases(job) if cover else ())]
     # Without folders, so that the file is the same wherever it is made.
     folderless = {str(path): Path(path).name for path in job.input_files()}
-    return vectors_of(design, runs, shlex.join(folderless.get(word, word) for word in job.arguments()))
+    words = [folderless.get(word, word) for word in job.arguments()] + ["--cover"] * cover
+    return vectors_of(design, runs, shlex.join(words))
 
 
 def vectors_of(design: fixedpoint.Design, runs: Iterable[Run], origin: str) -> Vectors:
@@ -42,9 +46,15 @@ def vectors_of(design: fixedpoint.Design, runs: Iterable[Run], origin: str) -> V
     return Vectors(design.name, codegen.build_hash(design), config, Layouts.of(design), tuple(runs), origin)
 
 
-def record_run(design: fixedpoint.Design, chunks: Iterable[np.ndarray]) -> Run:
-    """A run from init over chunks of raw inputs."""
+def record_case(design: fixedpoint.Design, case: Case) -> Run:
+    return record_run(case.design(design), [case.inputs], case.start_state(design))
+
+
+def record_run(design: fixedpoint.Design, chunks: Iterable[np.ndarray], state: bytes | None = None) -> Run:
+    """A run over chunks of raw inputs, from init or from `state`."""
     model = design.model()
+    if state is not None:
+        model.load_state(state)
     inputs, outputs, checks = bytearray(), bytearray(), bytearray()
     for raw in chunks:
         rows = []
@@ -55,7 +65,7 @@ def record_run(design: fixedpoint.Design, chunks: Iterable[np.ndarray]) -> Run:
         outputs += design.output.pack(np.concatenate(rows))
     if faults := model.faults():
         raise CodeFault("\n  ".join(["The C has a fault, so its outputs are no golden vectors.", *faults]))
-    return Run(design.coefficients, bytes(inputs), bytes(outputs), bytes(checks), model.state_bytes())
+    return Run(design.coefficients, bytes(inputs), bytes(outputs), bytes(checks), model.state_bytes(), state)
 
 
 def _quantised(job: Job, trial: Trial) -> Iterator[np.ndarray]:

@@ -12,6 +12,7 @@ from typing import Any
 import fixedpoint
 from hil.bench import Bench
 from hil.errors import UsageError
+from hil.foreign import CDesign
 from hil.link import Link, LinkError, Reply, WrongImage
 from hil.link.messages import INTERFACE
 from hil.listener import Listener
@@ -142,7 +143,7 @@ def _play(
             if reply := first_wrong_reply(link, run, layouts, outputs_only, count, _timer(design, run)):
                 link.stay_patient()
                 suspect = range(run.first + reply.first, run.first + reply.first + reply.count)
-                difference = _locate(link, run, layouts, reply, outputs_only)
+                difference = locate(link, run, layouts, reply, outputs_only)
                 agreed += difference.sample - suspect[0] if difference else 0
                 return Replay(board, agreed, outputs_only, index, suspect, difference)
     except LinkError as error:
@@ -153,10 +154,11 @@ def _play(
 
 def _timer(design: fixedpoint.Design | None, run: Run) -> Callable[[bytes], float] | None:
     """Times the model on a run's samples, where there is one, so that a long step is waited for."""
-    if design is None:
+    if design is None or isinstance(design, CDesign):
         return None
     model = design.model()
     with suppress(ValueError):  # today's formats may be narrower than the saved numbers
+        model = design.with_coefficients(run.coefficients).model()
         if run.start_state is not None:
             model.load_state(run.start_state)
 
@@ -193,7 +195,8 @@ def _agrees(reply: Reply, run: Run, layouts: Layouts, outputs_only: bool) -> boo
     return outputs_only or (reply.checksum, reply.saturations) == run.check(stop - 1)
 
 
-def _locate(link: Link, run: Run, layouts: Layouts, reply: Reply, outputs_only: bool) -> Difference | None:
+def locate(link: Link, run: Run, layouts: Layouts, reply: Reply, outputs_only: bool) -> Difference | None:
+    """The first wrong sample up to the end of `reply`, by playing `run` again."""
     start = max(0, reply.first - LOOK_BACK)
     with suppress(LinkError):  # the disagreement stands, whatever becomes of the link now
         link.start(run.coefficients, run.start_state)

@@ -3,18 +3,23 @@
 from pathlib import Path
 
 import jinja2
+import numpy as np
 
 from hil import defaults
 from hil.bench.generation import generate
 from hil.errors import UsageError
+from hil.foreign.gathering import FOLDER
 from hil.listener import Listener
 from hil.outputs import PathName, write_text
+from hil.vectors.beyond import runs_beyond_limits
 from hil.vectors.replaying import check_design
 from hil.vectors.vectors import Vectors
+from reference.twin import READY
 
 # As C source this is six times larger, and a compiler takes a gigabyte for it.
 MOST_SELFTEST_BYTES = 8 << 20
 _BYTES_A_LINE = 16
+_BUFFER, _LONGEST_BUFFER = 601, 8200  # samples
 
 
 def write_selftest(
@@ -32,10 +37,11 @@ def write_selftest(
             f"These vectors hold {size / 2**20:.1f} MiB, and a self-test at most "
             f"{MOST_SELFTEST_BYTES >> 20}. Save shorter ones with --samples."
         )
+    block = _longest_buffer(vectors)
     if not any((folder / "lib").glob("*.c")):
         job = vectors.job(tracker, listener)
         check_design(vectors, job.design)
-        generate(job, folder, board=defaults.NATIVE_BOARD)
+        generate(job, folder, board=defaults.NATIVE_BOARD, block=block)
     elif not (folder / "firmware" / "bittrue_app.c").is_file():
         raise UsageError(
             f"{folder} has a lib/ but no firmware/bittrue_app.c. Give a folder that `bittrue generate` "
@@ -48,12 +54,47 @@ def write_selftest(
         trim_blocks=True,
     )
     templates.filters |= {"c_bytes": _c_bytes, "c_string": _c_string}
+    # Only covering vectors hold a library to its guards, and hand-written C has none.
+    has_guards = vectors.origin.endswith("--cover") and not (folder / "lib" / FOLDER).is_dir()
+    runs = [*vectors.runs, *(runs_beyond_limits(vectors) if has_guards else ())]
     target = folder / "selftest"
     target.mkdir(exist_ok=True)
     for name in ("selftest.c", "selftest.h", "Makefile"):
-        text = templates.get_template(f"{name}.j2").render(vectors=vectors)
+        text = templates.get_template(f"{name}.j2").render(
+            vectors=vectors,
+            runs=runs,
+            block=block,
+            ready=_ready_bytes(vectors),
+            library=_library_name(folder),
+        )
         write_text(target / name, text)
     return target
+
+
+def _longest_buffer(vectors: Vectors) -> int:
+    """An odd length, of several frames if the rows that are ready lie far apart."""
+    ready, layout, run = _ready_bytes(vectors), vectors.layouts.output, vectors.runs[0]
+    table = np.frombuffer(run.outputs, np.uint8).reshape(-1, layout.size)
+    rows = np.count_nonzero(table[:, ready].any(axis=1)) if ready else run.samples
+    return min(max(_BUFFER, 9 * run.samples // max(int(rows), 1)), _LONGEST_BUFFER) | 1
+
+
+def _ready_bytes(vectors: Vectors) -> range:
+    """Where `ready` lies in a packed row, if there is one."""
+    offset = 0
+    for field in vectors.layouts.output.fields:
+        size = np.dtype(field.code).itemsize
+        if field.name == READY:
+            return range(offset, offset + size)
+        offset += size
+    return range(0)
+
+
+def _library_name(folder: Path) -> str | None:
+    """The prefix of the library's public names, if it has its header and its default coefficients."""
+    names = [path.name.removesuffix("_defaults.c") for path in sorted((folder / "lib").glob("*_defaults.c"))]
+    usable = (name for name in names if name.isidentifier() and (folder / "lib" / f"{name}.h").is_file())
+    return next(usable, None)
 
 
 def _c_bytes(data: bytes) -> str:

@@ -9,7 +9,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from fixedpoint.execution.models import Model, NativeModel
 from hil.bench.foresight import Expected, Foresight
+from hil.coverage import Reach
 from hil.jobs.trial import Trial
 from hil.link import Link, Reply
 from hil.verification.edited_tables import EditedEntry
@@ -64,11 +66,19 @@ class Exactness:
     first_output: Mismatch | None = None  # later than `first` where the state went wrong before any output
     edited: tuple[EditedEntry, ...] = ()  # table entries that are not the model's, though this run agreed
     outputs_only: bool = False  # the state and the count of saturations are not compared
-    faults: tuple[str, ...] = ()  # of hand-written C on this computer, such as the sanitizers report
+    faults: tuple[str, ...] = ()  # found on this computer: by the sanitizers, or by plain Python
+    covering: tuple[str, ...] = ()  # about the first covering run that differed
+    reach: Reach = field(default_factory=Reach, repr=False)
 
     @property
     def passed(self) -> bool:
         return self.mismatches == 0 and not self.faults
+
+    def note_model(self, model: Model) -> None:
+        """Take in what the model saw in a run that has ended."""
+        self.note_faults(model.faults())
+        if isinstance(model, NativeModel):
+            self.reach.add(model)
 
     def note_faults(self, faults: Iterable[str]) -> None:
         """Keep one for each place."""
@@ -82,7 +92,7 @@ class Exactness:
 
     def compare(self, link: Link, trial: Trial) -> Iterator[bytes]:
         """Run `trial` on the board and on the model, tally the result, and yield the board's outputs."""
-        run = Foresight(link, trial.design)
+        run = Foresight(link, trial.design, trial.design.counting())
         for reply, _ in self._tally(trial, run, run.every_row(self._quantised(trial))):
             yield reply.outputs
 
@@ -93,7 +103,7 @@ class Exactness:
 
         The indices are the model's. Where the board made other rows, they are cut or padded to match.
         """
-        run = Foresight(link, trial.design)
+        run = Foresight(link, trial.design, trial.design.counting())
         for reply, expected in self._tally(trial, run, run.ready_rows(self._quantised(trial), block)):
             size = len(expected.outputs)
             yield reply.first + expected.indices, reply.outputs[:size].ljust(size, b"\0")
@@ -122,7 +132,7 @@ class Exactness:
             if reply.cycles is not None:
                 self.cycles = (self.cycles or 0) + reply.cycles
             yield reply, expected
-        self.note_faults(run.model.faults())
+        self.note_model(run.model)
         for site, count in run.model.saturations_by_site().items():
             self.saturations_by_site[str(site)] += count
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import boards
 from hil.bench import Bench
+from hil.coverage import Coverage
 from hil.jobs.job import Job
 from hil.link import Statistics
 from hil.verification.accuracy import Accuracy
@@ -23,6 +24,7 @@ class Verdicts:
     bench: Bench = field(repr=False)
     exactness: Exactness
     accuracy: Accuracy
+    coverage: Coverage | None = field(default=None, repr=False)
     wrong_bit: WrongBit | None = None  # when exactness failed
     blame: tuple[Blame, ...] | None = None  # when accuracy failed: what adds most error, worst first
     joints: tuple[Joint, ...] = ()  # when a chain's accuracy failed: the error after each stage
@@ -53,6 +55,7 @@ class Verdicts:
     def command(self) -> str:
         """The command line that repeats this run."""
         flags = ["--outputs-only"] * self.exactness.outputs_only
+        flags += ["--cover"] * bool(self.coverage and self.coverage.runs is not None)
         return shlex.join(["bittrue", "verify", *self.job.arguments(), *self.bench.arguments(), *flags])
 
     def __bool__(self) -> bool:
@@ -74,12 +77,14 @@ class Verdicts:
                 "passed": exactness.passed,
                 "outputs_only": exactness.outputs_only,
                 "faults": list(exactness.faults),
+                "covering": list(exactness.covering),
                 "checksums": exactness.checksums,
                 "first_mismatch": exactness.first and exactness.first.as_json(),
                 "first_wrong_output": exactness.first_output and exactness.first_output.as_json(),
                 "edited_entries": [asdict(entry) for entry in exactness.edited],
                 "wrong_bit": self.wrong_bit and self.wrong_bit.facts,
             },
+            "coverage": self.coverage and self.coverage.as_json(),
             "saturations_by_site": dict(exactness.saturations_by_site),
             "input": self.accuracy.input and {"part": self.job.part, **self.accuracy.input.as_json()},
             "clipped": exactness.clipped,

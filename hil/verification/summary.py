@@ -29,6 +29,7 @@ def summary_lines(result: Verdicts) -> list[str]:
         "Input": input_lines(result),
         "Exactness": _verdict(result.exactness.passed, exactness_lines(result)),
         "Accuracy": _verdict(result.accuracy.passed, accuracy_lines(result)),
+        "Coverage": result.coverage.describe() if result.coverage else [],
         "Saturations": saturation_lines(result),
         "Firmware": firmware_lines(result),
         "Link": [link_line(result)],
@@ -59,7 +60,7 @@ def exactness_lines(result: Verdicts) -> list[str]:
     noun = "mismatch" if exactness.mismatches == 1 else "mismatches"
     state = ", outputs only" if exactness.outputs_only else f" and {exactness.checksums:,} state checksums"
     lines = [f"{exactness.mismatches:,} {noun} in {exactness.samples:,} samples{state}"]
-    lines += exactness.faults[:_MOST_FAULTS]
+    lines += exactness.covering + exactness.faults[:_MOST_FAULTS]
     if len(exactness.faults) > _MOST_FAULTS:
         lines.append(f"and {len(exactness.faults) - _MOST_FAULTS:,} more faults")
     if exactness.first is not None:

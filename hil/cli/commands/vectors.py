@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import hil
+from hil.cli.commands.cover_option import Cover
 from hil.cli.failures import VERDICT_FAILED
 from hil.cli.options import Json, option, with_bench, with_job
 from hil.cli.terminal import listener, say, say_table, say_verdicts
@@ -26,14 +27,16 @@ Tracker = Annotated[
 def save(
     job: "hil.Job",
     output: Annotated[Path, option("-o", "--output", metavar="F.btv", help="The vector file to write.")],
+    cover: Cover = False,
 ) -> None:
     """Run the fixed-point model, and save its inputs and outputs."""
     from hil import vectors
 
     check_outputs([output], job.input_files())
-    recorded = vectors.record(job)
+    recorded = vectors.record(job, cover=cover)
     recorded.save(output)
-    say(f"Saved {recorded.samples:,} samples of {recorded.tracker} in {output}")
+    added = f", with {len(recorded.runs) - job.trial_count:,} covering runs" * cover
+    say(f"Saved {recorded.samples:,} samples of {recorded.tracker} in {output}{added}")
 
 
 @with_bench

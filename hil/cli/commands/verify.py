@@ -8,6 +8,7 @@ import typer
 import hil
 from hil.cli import terminal
 from hil.cli.commands.block_option import Block
+from hil.cli.commands.cover_option import Cover
 from hil.cli.failures import VERDICT_FAILED
 from hil.cli.options import Json, Plot, option, with_bench, with_job
 
@@ -18,6 +19,7 @@ def command(
     job: "hil.Job",
     bench_options: dict[str, Any],
     block: Block = None,
+    cover: Cover = False,
     outputs_only: Annotated[
         bool, option("--outputs-only", help="Do not compare the state or the saturation count.")
     ] = False,
@@ -49,6 +51,7 @@ def command(
         job,
         **bench_options,
         block=block,
+        cover=cover,
         outputs_only=outputs_only,
         trials=trials,
         diagnose=diagnose,

@@ -1,0 +1,135 @@
+"""Models that also record which way each decision went, and how near it came to going the other way."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from fixedpoint.execution.llvm import REAL, WORD, FunctionCode, Module, is_unsigned, word
+from fixedpoint.ir import nodes, walk
+from fixedpoint.ir.nodes import Expr, Site
+from fixedpoint.language.shapes import items_of, leaf_count
+from fixedpoint.language.source import Line
+
+# Keys of the tally, beside its sites. WORK counts the nodes that ran, which stands for time and is the
+# same on every computer. A Branch counts how often its condition held, and how often it was tested.
+WORK = "work"
+HELD, TESTED, DISTANCE = 1, 2, 3
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A two-way decision. The copies of a kernel that was compiled for several intervals share one."""
+
+    line: Line
+    ordinal: int  # among those of its line
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What can happen at one place. The tally has the least distance from it: 0 or less if it did."""
+
+    kind: Literal["arm", "order", "tie", "saturation"]
+    line: Line
+    serial: int
+    site: Site | None = None
+
+
+def _weight(node: walk.Node) -> int:
+    if isinstance(node, nodes.Dot):
+        return 4 * items_of(node.left.shape).length
+    return leaf_count(node.place.shape) if isinstance(node, nodes.Copy) else 1
+
+
+class _Counting(FunctionCode):
+    def __init__(self, owner: Module, function: nodes.Function) -> None:
+        self.line, self._ordinals, self._is_branch = function.line, Counter[Line](), False
+        super().__init__(owner, function)
+
+    def block(self, body: nodes.Block) -> None:
+        if work := sum(_weight(node) for each in body for node in (each, *walk.descendants(each))):
+            self.add_to_tally(WORK, HELD, word(work))
+        super().block(body)
+
+    def statement(self, node: nodes.Stmt) -> None:
+        self.line, self._is_branch = node.line, isinstance(node, nodes.If)
+        super().statement(node)
+
+    def _select(self, node: nodes.Select) -> Any:
+        self._is_branch = True
+        return super()._select(node)
+
+    def test(self, node: Expr) -> Any:
+        is_branch, self._is_branch = self._is_branch, False
+        holds = super().test(node)
+        if is_branch and node.lo != node.hi:
+            self.branch(holds)
+        return holds
+
+    def branch(self, holds: Any) -> None:
+        self._ordinals[self.line] += 1
+        branch = Branch(self.line, self._ordinals[self.line])
+        self.add_to_tally(branch, HELD, self.b.zext(holds, WORD))
+        self.add_to_tally(branch, TESTED, word(1))
+
+
+class _Gauging(_Counting):
+    def __init__(self, owner: Module, function: nodes.Function) -> None:
+        self._made: dict[int, Any] = {}  # the latest code for each expression
+        super().__init__(owner, function)
+
+    def aim(self, kind: Any, distance: Any, site: Site | None = None) -> None:
+        b, slot = self.b, self.slot(Goal(kind, self.line, len(self.owner.sites), site), DISTANCE)
+        held = b.bitcast(b.load(slot), REAL)
+        b.store(b.bitcast(b.select(b.fcmp_ordered("<", distance, held), distance, held), WORD), slot)
+
+    def branch(self, holds: Any) -> None:
+        for ends in ((0.0, 1.0), (1.0, 0.0)):
+            self.aim("arm", self.b.select(holds, *map(REAL, ends)))
+
+    def statement(self, node: nodes.Stmt) -> None:
+        if isinstance(node, nodes.Count):
+            self.line = node.line
+            self.aim("saturation", REAL(0.0), node.site)
+        super().statement(node)
+
+    def value(self, node: Expr) -> Any:
+        made = self._made[id(node)] = super().value(node)
+        if isinstance(node, nodes.Compare) or (isinstance(node, nodes.Binary) and node.op in ("min", "max")):
+            left, right = node.left, node.right
+            gap = self.b.fsub(self._real(left), self._real(right))
+            self._either_side(gap, left.lo < right.hi, left.hi > right.lo)
+            if isinstance(node, nodes.Compare):
+                self.aim("tie", self.b.fmul(gap, gap))
+        elif isinstance(node, nodes.Unary) and node.op == "abs":
+            self._either_side(self._real(node.operand), node.operand.lo < 0, node.operand.hi > 0)
+        elif isinstance(node, nodes.Saturate):
+            operand = self._real(node.operand)
+            if node.operand.lo < node.lo:
+                self._below_zero("saturation", self.b.fsub(operand, REAL(float(node.lo))), node.site)
+            if node.operand.hi > node.hi:
+                self._below_zero("saturation", self.b.fsub(REAL(float(node.hi)), operand), node.site)
+        return made
+
+    def _real(self, node: Expr) -> Any:
+        return (self.b.uitofp if is_unsigned(node) else self.b.sitofp)(self._made[id(node)], REAL)
+
+    def _below_zero(self, kind: str, gap: Any, site: Site | None = None) -> None:
+        self.aim(kind, self.b.fadd(gap, REAL(1.0)), site)
+
+    def _either_side(self, gap: Any, can_be_less: bool, can_be_more: bool) -> None:
+        if can_be_less:
+            self._below_zero("order", gap)
+        if can_be_more:
+            self._below_zero("order", self.b.fsub(REAL(0.0), gap))
+
+
+class CountingModule(Module):
+    """Its tally has WORK and each Branch."""
+
+    function_code = _Counting
+
+
+class GaugingModule(Module):
+    """Its tally has WORK and each Goal."""
+
+    function_code = _Gauging

@@ -1,0 +1,105 @@
+"""`--cover`: a small set of runs that together reach as much of the code as can be found."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+import fixedpoint
+from hil.coverage.search import SHORT, Search
+from hil.coverage.stimulus import Case, Mutator
+from hil.foreign import CDesign
+from hil.jobs.job import Job
+
+_WORK, _SIGNAL_WORK = 7e9, 2e9  # in nodes: for the search, and for taking in the job's own signal
+_MOST_SIGNAL_SAMPLES = 1 << 18
+# A later clamp can hide what one run computed wrongly, so each goal gets several.
+_RUNS_A_GOAL = {"arm": 6, "order": 4, "saturation": 2, "tie": 1}
+COVERING_BYTES = 3 << 20
+_LONG_RUNS, _LONG_SAMPLES = 24, 75
+
+
+def covering_cases(job: Job, from_init: bool = False) -> list[Case]:
+    """The same job gives the same runs. `from_init` leaves out those that need a start state."""
+    design = job.design
+    if isinstance(design, CDesign):
+        return _extreme_signals(design)
+    search = Search(design, lambda goal: _RUNS_A_GOAL[goal.kind])
+    case, raw = Case.of(design, np.zeros(0)), job.first_trial.raw(_MOST_SIGNAL_SAMPLES)
+    first, length = 0, SHORT
+    while first < len(raw) and search.work < _SIGNAL_WORK:
+        case = replace(case, state=search.consider(replace(case, inputs=raw[first : first + length])))
+        first, length = first + length, min(2 * length, max(len(raw) // 16, SHORT))
+    frame = design.program.samples_a_row
+    lengths = [1, 2, SHORT, 16, 64, 2 * frame + 1, min(8 * frame, 1 << 14), 1024]
+    search.explore(
+        _WORK, lengths, lambda done: job.listener.progress("Searching for runs", round(100 * done), 100)
+    )
+    short = _fewest(design, search)
+    limits = [Case(ends, None, raw[:1]) for ends in (search.mutator.params.lo, search.mutator.params.hi)]
+    cases = _within(design, limits + short, COVERING_BYTES * 2 // 3) + _within(
+        design, _long_runs(search, short), COVERING_BYTES // 3
+    )
+    if from_init:
+        return [case for case in cases if case.state is None] + _extreme_signals(design)
+    return cases
+
+
+def _fewest(design: fixedpoint.Design, search: Search) -> list[Case]:
+    """Of the runs found, enough to reach each goal as often as wanted. Those that add most come first."""
+    if not search.found:
+        return []
+    reached = np.array([goals for _, goals in search.found], float)
+    wanted = np.array([_RUNS_A_GOAL[goal.kind] for goal in search.goals])
+    times, chosen = np.zeros(len(wanted)), []
+    while (gains := reached @ ((times < wanted) * 0.01**times)).any():
+        best = int(gains.argmax())
+        chosen.append(search.found[best][0])
+        times += reached[best]
+        reached[best] = 0
+    return chosen
+
+
+def _long_runs(search: Search, short: list[Case]) -> list[Case]:
+    """Runs that fill the unrolled loops of `_process`, where a short one stays in their remainders."""
+    design, mutator = search.design, search.mutator
+    length = max(_LONG_SAMPLES, min(9 * design.program.samples_a_row, 600), design.program.samples_a_row + 1)
+    bases, began = short or [Case.of(design, np.zeros(0))], search.work
+    lo, hi, draw = mutator.input.lo, mutator.input.hi, np.random.default_rng(0)
+    cases: list[Case] = []
+    for index in range(_LONG_RUNS):
+        base = bases[index % len(bases)]
+        # Full scale in short stretches saturates at every place in a loop.
+        loud = np.where(
+            np.repeat(draw.random((length, len(lo))) < 0.5, 1 + index % 3, axis=0)[:length], lo, hi
+        )
+        if index < 2:
+            cases.append(Case((mutator.params.hi, mutator.params.lo)[index], base.state, loud))
+        else:
+            cases.append(mutator.changed(replace(base, inputs=mutator.signal(length) if index % 3 else loud)))
+        search.run(cases[-1])
+        if search.work - began > _WORK / 70:
+            break
+    return cases
+
+
+def _within(design: fixedpoint.Design, cases: list[Case], most_bytes: int) -> list[Case]:
+    row = design.input.size + design.output.size + 8
+    sizes = np.cumsum([design.params.size + 2 * design.state.size + row * len(case.inputs) for case in cases])
+    return cases[: int(np.searchsorted(sizes, most_bytes, "right"))]
+
+
+def _extreme_signals(design: fixedpoint.Design) -> list[Case]:
+    """For code whose state cannot be set, and whose coefficients may have conditions that nothing states."""
+    mutator, length = Mutator(design), max(256, 2 * design.program.samples_a_row)
+    lo, hi, at = mutator.input.lo, mutator.input.hi, np.arange(length)[:, np.newaxis]
+    squares = [
+        np.where(at // half % 2, *ends) for half in (1, 8, length // 2) for ends in ((lo, hi), (hi, lo))
+    ]
+    signals = [
+        *squares,
+        np.tile(np.clip(0, lo, hi), (length, 1)),
+        *(mutator.signal(length) for _ in range(17)),
+    ]
+    return _within(design, [Case.of(design, signal) for signal in signals], COVERING_BYTES)
