@@ -76,14 +76,14 @@ def track_figure(job: Job, track: Sketch, title: str) -> Figure:
 
 
 def _series_figure(job: Job, track: Sketch, series: Series, title: str) -> Figure:
-    figure, (top, *panels) = _panels(job, [2.4] + [2.6] + [1.6] * (len(series.plotted) - 1))
-    top.set_title(_text(title + (", trial 0" if job.has_trials else "")))
+    figure, (top, *panels) = _panels(job, [2.4, 2.6] + [1.6] * (len(series.plotted) - 1))
+    top.set_title(_text(title + (", trial 0" if job.has_trials else "")), loc="left")
     _draw_spectrogram(top, job)
     for axes, name in zip(panels, series.plotted, strict=True):
         draw_series(axes, track, name)
         axes.set_ylabel(_text(name))
     name_series(panels[0], _text(series.key))
-    if track.tone and series.tone:
+    if track.tone and series.tone and series.tone[0] in track.tone:
         times, hertz = track.tone.points(series.tone[0])
         frequencies = job.first_trial.units.frequency(hertz / series.sample_rate)
         top.plot(times, frequencies, ".", color=_BOARD, markersize=2, label=_text(series.tone[0]))

@@ -5,7 +5,7 @@ from typing import Any
 
 from fixedpoint import Angle, Array, Complex, Fixed, Flag, Record, Tracker, Word, floor, kernel, ldexp
 from fixedpoint.blocks.common import Sample, sample_format
-from fixedpoint.trackers.receiver.gps.correlator import replica_of, write_group
+from fixedpoint.trackers.receiver.gps.correlator import Counts, replica_of, write_group
 from fixedpoint.trackers.receiver.gps.formats import (
     FRAME_WORDS,
     RING_WORDS,
@@ -27,7 +27,7 @@ from fixedpoint.trackers.receiver.gps.loops import (
     is_leak,
     lapse_of,
 )
-from fixedpoint.trackers.receiver.gps.notch import JAMMED, Notch, keep_signs, subtract_tone
+from fixedpoint.trackers.receiver.gps.notch import JAMMED, Notch, signs_of, subtract_tone
 from fixedpoint.trackers.receiver.gps.search import Budget, Search, remember, spend
 from fixedpoint.trackers.receiver.gps.tuner import tuner_kernels, tuning_of
 from reference.trackers.gps.codes import CODE_CHIPS
@@ -68,7 +68,8 @@ def _tick(baseband: Baseband, rates: Rates) -> Flag:
     """Count a frame. Gives 1 if a millisecond began in it."""
     if baseband.now & (RING_WORDS * BLOCK - 1) == 0:
         for word in range(FRAME_WORDS):
-            baseband.signs[RING_WORDS + word] = baseband.signs[word]
+            for ring in baseband.signs:
+                ring[RING_WORDS + word] = ring[word]
     clock = Phase(baseband.clock + FRAME * rates.sample_step + ldexp(1, -33))
     is_new = clock < baseband.clock
     baseband.now, baseband.clock, baseband.time = (
@@ -100,6 +101,7 @@ def kernels(sizes: Any) -> Any:
         notch: Notch
         silence: Fixed(7, signed=False, high=rules.PATIENCE)  # milliseconds since a satellite's row
         channels: Array[Channel, sizes.channels]
+        counts: Array[Counts, sizes.groups]  # of the last code period that was correlated
         tuner: Tuner
         baseband: Baseband
         replicas: Array[Array[replica_of(sizes.groups), 2], sizes.channels]
@@ -132,16 +134,17 @@ def kernels(sizes: Any) -> Any:
         first = (state.baseband.now >> 5) & (RING_WORDS - FRAME_WORDS)
         for word in range(FRAME_WORDS):
             if sizes.notch:
-                subtract_tone(state.notch, samples, word * BLOCK, state.baseband.signs[first + word])
+                i, q = subtract_tone(state.notch, samples, word * BLOCK)
             else:
-                keep_signs(samples, word * BLOCK, state.baseband.signs[first + word])
+                i, q = signs_of(samples, word * BLOCK)
+            state.baseband.signs[0][first + word], state.baseband.signs[1][first + word] = i, q
 
     @kernel
     def serve(state: State, params: Params, place: Any, row: Row) -> None:
         channel, baseband = state.channels[place], state.baseband
-        follow(channel, state.replicas[place], baseband, params.rates, params.loops)
+        follow(channel, state.replicas[place], state.counts, baseband, params.rates, params.loops)
         if not _survives(channel, state.channels, state.search, baseband):
-            channel.prn, channel.locked = 0, 0
+            channel.prn = 0
         elif channel.confirmed or channel.locked:
             channel.confirmed, state.silence = 1, 0
             since = Phase((lapse_of(channel, baseband) - 1) * params.rates.sample_step)

@@ -17,6 +17,7 @@ from fixedpoint import (
     kernel,
     ldexp,
     popcount,
+    unrolled,
 )
 from fixedpoint.trackers.receiver.gps.formats import (
     PHASORS,
@@ -45,6 +46,11 @@ class Group(Record):
     early: Array[Word, _WORDS]  # a sample ahead
     edges: Array[Word, _WORDS]  # where early and late differ
     count: Fixed(7, signed=False, high=GROUP)  # of the edges
+
+
+class Counts(Record):
+    prompt: _Count
+    apart: _Count
 
 
 def replica_of(length: int) -> Any:
@@ -82,40 +88,38 @@ def write_group(replica: Any, rates: Rates, prn: Prn, which: Any, number: Any) -
 
 
 @kernel
-def _joined(earlier: Word, later: Word, shift: Word) -> Word:
-    return Word(Word((earlier * shift) >> 32) + Word(later * shift))
-
-
-@kernel
-def _counts(group: Group, a: Word, b: Word, c: Word, d: Word, shift: Word) -> Any:
-    """Half the prompt's sum and half of early less late, from four words of signs."""
-    x, y, z = _joined(a, b, shift), _joined(b, c, shift), _joined(c, d, shift)
-    wrong = popcount(x ^ group.prompt[0], y ^ group.prompt[1], z ^ group.prompt[2])
-    late = popcount(
-        (x ^ group.early[0]) & group.edges[0],
-        (y ^ group.early[1]) & group.edges[1],
-        (z ^ group.early[2]) & group.edges[2],
-    )
-    return GROUP // 2 - wrong, group.count - 2 * late
-
-
-@kernel
-def correlate(baseband: Baseband, replica: Any, start: Word, carrier: Angle, turn: Angle) -> Any:
-    """Half the prompt's sum and half of early less late. `carrier` is the phase at `start`."""
+def _count(counts: Any, part: Any, ring: Any, replica: Any, start: Word) -> None:
+    """For I or Q in each group: half the prompt's sum, and half of early less late."""
     before = Word(start - 1)
     word, shift = Word(before >> 5), SHIFTS[before & 31]
+    carried = Word((ring[word & (RING_WORDS - 1)] * shift) >> 32)
+    for number, group in enumerate(replica.groups):
+        at = word & (RING_WORDS - 1)
+        first, second, third = ring[at + 1] * shift, ring[at + 2] * shift, ring[at + 3] * shift
+        x, y, z = Word(first + carried), Word(second + Word(first >> 32)), Word(third + Word(second >> 32))
+        carried = Word(third >> 32)
+        wrong = popcount(x ^ group.prompt[0], y ^ group.prompt[1], z ^ group.prompt[2])
+        late = popcount(
+            (x ^ group.early[0]) & group.edges[0],
+            (y ^ group.early[1]) & group.edges[1],
+            (z ^ group.early[2]) & group.edges[2],
+        )
+        each, prompt, apart = counts[number], GROUP // 2 - wrong, group.count - 2 * late
+        each.prompt = _Count(each.prompt.real, prompt) if part else _Count(prompt, each.prompt.imag)
+        each.apart = _Count(each.apart.real, apart) if part else _Count(apart, each.apart.imag)
+        word = Word(word + _WORDS)
+
+
+@kernel
+def correlate(baseband: Baseband, replica: Any, counts: Any, start: Word, carrier: Angle, turn: Angle) -> Any:
+    """Half the prompt's sum and half of early less late. `carrier` is the phase at `start`."""
+    for part in unrolled(range(2)):
+        _count(counts, part, baseband.signs[part], replica, start)
     angle, group_turn = Angle(carrier + GROUP // 2 * turn), Angle(GROUP * turn)
     prompt, difference = Complex(_Sum(0), _Sum(0)), Complex(_Sum(0), _Sum(0))
-    for group in replica.groups:
-        signs, at = baseband.signs, word & (RING_WORDS - 1)
-        prompt_i, apart_i = _counts(
-            group, signs[at].i, signs[at + 1].i, signs[at + 2].i, signs[at + 3].i, shift
-        )
-        prompt_q, apart_q = _counts(
-            group, signs[at].q, signs[at + 1].q, signs[at + 2].q, signs[at + 3].q, shift
-        )
+    for each in counts:
         back = PHASORS[phasor_index(angle)]
-        prompt = Complex[_Sum](prompt + _Count(prompt_i, prompt_q) * back.conjugate())
-        difference = Complex[_Sum](difference + _Count(apart_i, apart_q) * back.conjugate())
-        word, angle = Word(word + _WORDS), Angle(angle + group_turn)
+        prompt = Complex[_Sum](prompt + each.prompt * back.conjugate())
+        difference = Complex[_Sum](difference + each.apart * back.conjugate())
+        angle = Angle(angle + group_turn)
     return prompt, difference

@@ -22,15 +22,10 @@ def exactly(value: float) -> Any:
     return Fixed(32, float(value).as_integer_ratio()[1].bit_length() - 1)(value)
 
 
-class Signs(Record):
-    """Of 32 baseband samples, the earliest in the lowest bit. 1 is negative."""
-
-    i: Word
-    q: Word
-
-
 class Baseband(Record):
-    signs: Array[Signs, RING_WORDS + FRAME_WORDS]  # a ring, with its first frame again after its end
+    # Of I and of Q: 32 samples to a word, the earliest in the lowest bit, and 1 for negative. Each is a
+    # ring, with its first frame again after its end.
+    signs: Array[Array[Word, RING_WORDS + FRAME_WORDS], 2]
     now: Word  # samples so far
     time: Lapse  # milliseconds so far
     clock: Phase  # the part of the next one

@@ -130,8 +130,10 @@ def cn0_of(channel: Channel, rates: Rates) -> Decibels:
 
 @kernel
 def is_leak(channel: Channel, other: Channel) -> Flag:
-    if not other.locked or signal_of(other) <= rules.LEAK_RATIO * signal_of(channel):
+    if other.prn == 0 or other.age <= PULL_IN or signal_of(other) <= rules.LEAK_RATIO * signal_of(channel):
         return 0
+    if signal_of(other) > rules.DROWNED_RATIO * signal_of(channel):
+        return 1
     return floor(channel.doppler - other.doppler + rules.LEAK_HZ) % 1000 < 2 * rules.LEAK_HZ
 
 
@@ -208,10 +210,12 @@ def _code_error(channel: Channel, loops: Loops, prompt: Complex[Level], differen
 
 
 @kernel
-def follow(channel: Channel, replicas: Any, baseband: Baseband, rates: Rates, loops: Loops) -> None:
+def follow(
+    channel: Channel, replicas: Any, counts: Any, baseband: Baseband, rates: Rates, loops: Loops
+) -> None:
     """Take the code period from `start` on, and move `start` to the next."""
     turn, which = Angle(channel.doppler * rates.turns_a_hertz), 2 * channel.phase >= rates.sample_step
-    sums, differences = correlate(baseband, replicas[which], channel.start, channel.carrier, turn)
+    sums, differences = correlate(baseband, replicas[which], counts, channel.start, channel.carrier, turn)
     prompt, difference = Complex[Level](sums * loops.scale), Complex[Level](differences * loops.scale)
     age = channel.age + 1 if channel.age < _OLDEST else _OLDEST - rules.FIRST_LOCK + 1
     channel.age, gained = min(age, _OLDEST), channel.doppler * PERIODS_A_HERTZ

@@ -5,6 +5,7 @@ so unlike a recursive notch it delays no part of the band, and the code phase ke
 between the block's halves corrects frequency and sweep; after a hop they are measured afresh.
 """
 
+import math
 from typing import Any
 
 from fixedpoint import (
@@ -22,7 +23,7 @@ from fixedpoint import (
     ldexp,
     unrolled,
 )
-from fixedpoint.trackers.receiver.gps.formats import PHASORS, Phasor, Signs, exactly, phasor_index
+from fixedpoint.trackers.receiver.gps.formats import PHASORS, Phasor, exactly, phasor_index
 from reference.trackers.receiver.gps.rules import BLOCK, FIT_MEMORY, JAMMED_FIT, RATE_DOUBTS, STRONG_FIT
 
 _HALF = BLOCK // 2
@@ -35,6 +36,14 @@ _Power = Fixed(15, 14, signed=False, rounding="floor", overflow="wrap")
 _Square, _Turned = Fixed(32, 28, signed=False, overflow="wrap"), Fixed(30, 28, overflow="wrap")
 _Lagged = Complex[Fixed(24, 22, rounding="floor", overflow="wrap")]
 _Energy = Fixed(38, 30)
+# Of two samples, and of a block. They wrap only where samples are clipped at -1 - j. The second starts
+# with what its rounding can lose, or a signal of a few steps would seem to fit any tone.
+_Powers = Fixed(32, 30, signed=False, overflow="wrap")
+_Coarse = Fixed(32, 26, signed=False, rounding="floor", overflow="wrap")
+_Mean = Fixed(18, 15)
+_Radians = Fixed(16, 13, rounding="floor", overflow="wrap")
+_Length = Fixed(18, 15, signed=False, rounding="floor", overflow="wrap")
+_TURNS_A_RADIAN = Fixed(16, 17)(1 / math.tau)
 _Amplitude = Complex[Fixed(16, 15)]
 _Residue = Fixed(32, 25, overflow="wrap")
 _angle_of = atan2.within(3e-5)
@@ -57,15 +66,14 @@ def _with_sign(word: Word, value: Any) -> Word:
 
 
 @kernel
-def keep_signs(samples: Any, first: Any, signs: Signs) -> None:
+def signs_of(samples: Any, first: Any) -> Any:
+    """Of I and of Q in the block from `first` on."""
     i, q = Word(0), Word(0)
     for eight in range(first, first + BLOCK, 8):
         for at in unrolled(range(8)):
-            i, q = (
-                _with_sign(i, ldexp(samples[eight + at].real, 6)),
-                _with_sign(q, ldexp(samples[eight + at].imag, 6)),
-            )
-    signs.i, signs.q = i, q
+            sample = ldexp(samples[eight + at], 6)
+            i, q = _with_sign(i, sample.real), _with_sign(q, sample.imag)
+    return i, q
 
 
 @kernel
@@ -94,7 +102,9 @@ def _measure(notch: Notch, samples: Any, first: Any, power: _Power, exponent: An
 
 @kernel
 def _correct(notch: Notch, turned: Any, fit: Fit) -> None:
-    error = Angle(ldexp(_angle_of(turned.imag, turned.real), -6))  # a quarter of it, in turns a sample
+    """Near 0 the ratio is the angle, and it stays within 2 radians."""
+    length = _Length(max(turned.real, 0) + ldexp(abs(turned.imag), -1)) + _Length.eps
+    error = Angle(ldexp(_Radians(turned.imag / length) * _TURNS_A_RADIAN, -6))  # a quarter, in turns a sample
     if fit > _STRONG:
         notch.frequency = Angle(notch.frequency + 3 * error)
         notch.sweep = Angle(notch.sweep + Angle(ldexp(Angle(3 * error), -6)))
@@ -105,35 +115,33 @@ def _correct(notch: Notch, turned: Any, fit: Fit) -> None:
 
 
 @kernel
-def _write_tones(notch: Notch) -> None:
-    """The frequency moves in steps of four samples, which is 47 dB from a sweep of the band each ms."""
-    angle, sweep = Angle(0), Angle(4 * notch.sweep)
-    turn = Angle(notch.frequency - Angle(ldexp(27 * notch.sweep, -1)))
-    for four in unrolled(range(0, BLOCK, 4)):
-        for at in unrolled(range(4)):
-            notch.tones[four + at] = PHASORS[phasor_index(angle)]
-            angle = Angle(angle + turn)
-        turn = Angle(turn + sweep)
+def _mixed(notch: Notch, samples: Any, first: Any, half: Any, angle: Angle, turn: Angle, energy: Any) -> Any:
+    """Half a block's sum with the tone taken off; then angle, turn and energy as they stand after it.
+
+    The frequency moves in steps of four samples, which is 47 dB from a sweep of the band each millisecond.
+    """
+    total, sweep = Complex(_Residue(0), _Residue(0)), Angle(4 * notch.sweep)
+    for eight in range(half, half + _HALF, 8):
+        for pair in unrolled(range(0, 8, 2)):
+            powers = _Powers(0)
+            for at in unrolled(range(pair, pair + 2)):
+                tone, sample = PHASORS[phasor_index(angle)], samples[first + eight + at]
+                notch.tones[eight + at] = tone
+                total = Complex[_Residue](total + sample * tone.conjugate())
+                powers, angle = _Powers(powers + abs2(sample)), Angle(angle + turn)
+            energy = _Coarse(energy + _Coarse(powers))
+            if pair % 4:
+                turn = Angle(turn + sweep)
+    return total, angle, turn, energy
 
 
 @kernel
-def _mixed(notch: Notch, samples: Any, first: Any, half: Any) -> Any:
-    """Half a block's sum with the tone taken off, and its power."""
-    total, power = Complex(_Residue(0), _Residue(0)), _Energy(0)
-    for at in unrolled(range(half, half + _HALF)):
-        sample = samples[first + at]
-        total = Complex[_Residue](total + sample * notch.tones[at].conjugate())
-        power += abs2(sample)
-    return total, power
-
-
-@kernel
-def subtract_tone(notch: Notch, samples: Any, first: Any, signs: Signs) -> None:
-    """Take the block of `samples` from `first` on."""
-    _write_tones(notch)
-    early, early_power = _mixed(notch, samples, first, 0)
-    late, late_power = _mixed(notch, samples, first, _HALF)
-    total = max(early_power + late_power, ldexp(1, -26))
+def subtract_tone(notch: Notch, samples: Any, first: Any) -> Any:
+    """The signs that are left of the block from `first` on."""
+    turn = Angle(notch.frequency - 27 * Angle(ldexp(notch.sweep, -1)))
+    early, angle, turn, energy = _mixed(notch, samples, first, 0, 0, turn, _Coarse(_HALF * _Coarse.eps))
+    late, angle, turn, energy = _mixed(notch, samples, first, _HALF, angle, turn, energy)
+    total = max(energy, _HALF * _Coarse.eps)
     _, exponent = frexp(total)
     root = (exponent + 1) >> 1
     power = _Power(ldexp(total, -2 * root))
@@ -147,12 +155,12 @@ def subtract_tone(notch: Notch, samples: Any, first: Any, signs: Signs) -> None:
     notch.usual_fit, notch.last_fit = usual, fit
     notch.frequency = Angle(notch.frequency + BLOCK * notch.sweep)
     if usual <= JAMMED and fit <= _STRONG:
-        keep_signs(samples, first, signs)
-        return
-    mean = ldexp(Complex[_Residue](-early - late), -5)
-    notch.opposite = _Amplitude(clamp(mean.real, -_MOST, _MOST), clamp(mean.imag, -_MOST, _MOST))
+        return signs_of(samples, first)
+    mean = Complex[_Mean](ldexp(Complex[_Residue](-early - late), -5))
+    notch.opposite = _Amplitude(clamp(mean.real, -1, _MOST), clamp(mean.imag, -1, _MOST))
     i, q = Word(0), Word(0)
-    for at in unrolled(range(BLOCK)):
-        left = Complex[_Residue](notch.opposite * notch.tones[at] + samples[first + at])
-        i, q = _with_sign(i, left.real), _with_sign(q, left.imag)
-    signs.i, signs.q = i, q
+    for eight in range(0, BLOCK, 8):
+        for at in unrolled(range(8)):
+            left = Complex[_Residue](notch.opposite * notch.tones[eight + at] + samples[first + eight + at])
+            i, q = _with_sign(i, left.real), _with_sign(q, left.imag)
+    return i, q

@@ -33,7 +33,6 @@ from fixedpoint.trackers.receiver.gps.formats import (
     Position,
     Prn,
     Rates,
-    Signs,
     chip_at,
     exactly,
     phasor_index,
@@ -56,6 +55,7 @@ Score = Fixed(20, 8, signed=False, rounding="floor")
 Milliseconds = Fixed(4, signed=False, low=1, high=DEEP_MS)
 Slice = index_format(RING_WORDS // FRAME_WORDS + 1)
 Shift = Fixed(5, low=-9, high=9, unit="kHz")
+_Power = Fixed(32, 30, signed=False, overflow="wrap")
 _POINT_BITS = POINTS.bit_length() - 1
 _SIGN = exactly(1400 / 2**15)  # 16 samples of this size, at most, are folded onto a point
 
@@ -74,16 +74,16 @@ class Probe(Record):
     hertz: Fixed(26, 16, signed=False, high=1000)
     shift: Shift
     last_shift: Shift
-    snapshot: Array[Signs, RING_WORDS]
+    snapshot: Array[Array[Word, RING_WORDS], 2]
     frames: Slice  # of the snapshot
     time: Lapse
     clock: Phase  # at the snapshot's first sample
     code: Spectrum
     signal: Spectrum
     work: Spectrum
-    peak: Word
+    peak: _Power
     peak_point: index_format(POINTS)
-    total: Word  # of the powers; by Parseval's theorem it fits
+    total: _Power  # of the powers; by Parseval's theorem it fits
 
 
 @kernel
@@ -101,7 +101,8 @@ def _take_snapshot(probe: Probe, baseband: Baseband, rates: Rates) -> None:
     for frame in range(frames):
         at = (first + frame * FRAME_WORDS) & (RING_WORDS - FRAME_WORDS)
         for word in unrolled(range(FRAME_WORDS)):
-            probe.snapshot[frame * FRAME_WORDS + word] = baseband.signs[at + word]
+            for part in unrolled(range(2)):
+                probe.snapshot[part][frame * FRAME_WORDS + word] = baseband.signs[part][at + word]
     probe.frames, probe.time = frames, baseband.time
     probe.clock = Phase(baseband.clock - frames * FRAME * rates.sample_step)
 
@@ -116,7 +117,7 @@ def _fold(probe: Probe, rates: Rates, frame: Any) -> None:
         corner = Bin(PHASORS[phasor_index(Angle(-at * BLOCK * turn))] * Complex(_SIGN, _SIGN))
         corners[0], corners[1] = corner, Bin(-corner.imag, corner.real)
         corners[2], corners[3] = Bin(corner.imag, -corner.real), Bin(-corner.real, -corner.imag)
-        i, q = probe.snapshot[at].i, probe.snapshot[at].q
+        i, q = probe.snapshot[0][at], probe.snapshot[1][at]
         for _ in range(BLOCK // 8):
             for bit in unrolled(range(8)):
                 point = floor(ldexp(phase, _POINT_BITS))
@@ -140,13 +141,17 @@ def _multiply(probe: Probe, part: Any) -> None:
 @kernel
 def _scan(probe: Probe, part: Any) -> None:
     count = POINTS // SLICES[Task.SCAN]
-    peak, total = (probe.peak, probe.total) if part else (Word(0), Word(0))
-    for eight in range(0, count, 8):
-        for at in unrolled(range(8)):
-            power = Word(ldexp(abs2(probe.work[part * count + eight + at]), 30))
-            total = Word(total + power)
-            if power > peak:
-                peak, probe.peak_point = power, part * count + eight + at
+    peak, total = (probe.peak, probe.total) if part else (_Power(0), _Power(0))
+    for four in range(0, count, 4):
+        first, powers = part * count + four, _Power(0)
+        for at in unrolled(range(4)):
+            powers = _Power(powers + abs2(probe.work[first + at]))
+        total = _Power(total + powers)
+        if powers > peak:  # seldom, once a few points have gone by
+            for at in unrolled(range(4)):
+                power = _Power(abs2(probe.work[first + at]))
+                if power > peak:
+                    peak, probe.peak_point = power, first + at
     probe.peak, probe.total = peak, total
 
 
@@ -182,6 +187,6 @@ def work_on(probe: Probe, baseband: Baseband, rates: Rates, task: Any, part: Sli
 @kernel
 def find_of(probe: Probe) -> Find:
     """What the last scan found."""
-    score = Score(min(probe.peak, probe.total) * POINTS / max(probe.total, 1))
+    score = Score(min(probe.peak, probe.total) * POINTS / max(probe.total, _Power.eps))
     doppler = Doppler(clamp(probe.hertz + 1000 * probe.shift, -MOST_DOPPLER_HZ, MOST_DOPPLER_HZ))
     return Find(score, ldexp(probe.peak_point, -_POINT_BITS), doppler, probe.time, probe.milliseconds)

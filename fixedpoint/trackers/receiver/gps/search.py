@@ -214,7 +214,8 @@ def _weigh(search: Search, baseband: Baseband, budget: Budget) -> None:
     if search.sky_part + 1 < probe.milliseconds:
         search.sky_part = (search.sky_part + 1) % DEEP_MS
         return
-    if search.best.score > max(_FOUND_SCORE, 2 * search.second - rules.NOISE_SCORE):
+    least = _FOUND_SCORE if probe.milliseconds == DEEP_MS else rules.FIRST_LAP_SCORE
+    if search.best.score > max(least, 2 * search.second - rules.NOISE_SCORE):
         _believe(search, search.best)
     _next_satellite(search, baseband, budget)
 
@@ -260,10 +261,14 @@ def spend(
     """Work until this frame's share is spent, with that of the `idle` channels. A debt is carried over."""
     if not search.has_begun and baseband.time < DEEP_MS:
         return
-    search.has_begun, credit = 1, Credit(search.credit + budget.share + rules.IDLE_CHARGE * idle)
+    search.has_begun, credit = (
+        1,
+        Credit(search.credit + budget.share + budget.is_unlimited + rules.IDLE_CHARGE * idle),
+    )
+    if credit <= 0:
+        search.credit = credit
+        return
     for _ in range(_MOST_SLICES):
-        if credit <= 0 and not budget.is_unlimited:
-            break
         task = search.task
         credit = Credit(credit - CHARGES[task])
         if task == Task.REPLICA:
@@ -271,5 +276,7 @@ def spend(
         elif task != Task.PLAN:
             _go_on(search, baseband, rates, budget)
         elif not _plan(search, channels, baseband, budget):
+            break
+        if credit <= 0 and not budget.is_unlimited:
             break
     search.credit = 0 if budget.is_unlimited else credit

@@ -6,7 +6,7 @@ from reference.trackers.gps.codes import CHIP_RATE, CODE_CHIPS
 from reference.trackers.receiver.gps.parameters import GpsReceiverParameters, prepare
 from reference.trackers.receiver.gps.receiver import Receiver
 from reference.trackers.receiver.gps.review import SkyReview
-from reference.trackers.receiver.gps.sky import satellites_of, simulate
+from reference.trackers.receiver.gps.sky import satellites_of, simulate, timed
 from reference.twin import Column, Columns, Scenario, Series, Twin
 
 __all__ = ["TWIN"]
@@ -30,13 +30,10 @@ _COLUMNS = (
 
 def _loss(rows: Columns, scenario: Scenario, parameters: GpsReceiverParameters) -> float:
     """The mean square error of the locked rows, in chips. A satellite that is not in the sky counts 1."""
-    at = np.flatnonzero(rows["locked"])
-    errors = np.ones(max(len(at), 1))
-    for each in satellites_of(parameters):
-        own = np.flatnonzero(rows["prn"][at] == each.prn)
-        truth = each.chips_at(at[own] / parameters.sample_rate)
-        errors[own] = CODE_PHASE.difference(rows["code_phase"][at[own]], truth)
-    return float(np.mean(errors**2))
+    rows = timed(rows, parameters.sample_rate)
+    errors = np.concatenate([[], *(each.errors(rows)[1] for each in satellites_of(parameters))])
+    count = max(int(np.count_nonzero(rows["locked"])), 1)
+    return float(np.sum(errors**2) + count - len(errors)) / count
 
 
 def _series(parameters: GpsReceiverParameters) -> Series:

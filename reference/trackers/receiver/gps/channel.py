@@ -122,4 +122,5 @@ class Channel:
 
     def is_leak_of(self, other: "Channel") -> bool:
         apart = abs(math.remainder(self.doppler - other.doppler, 1000))
-        return other.locked and other.signal > rules.LEAK_RATIO * self.signal and apart < rules.LEAK_HZ
+        ratio = rules.LEAK_RATIO if apart < rules.LEAK_HZ else rules.DROWNED_RATIO
+        return other.age > rules.PULL_IN and other.signal > ratio * self.signal

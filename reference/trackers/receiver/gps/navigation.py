@@ -44,7 +44,7 @@ def find_subframes(bits: np.ndarray) -> list[int]:
     bits, starts = np.asarray(bits, int), []
     for start in range(len(bits) - SUBFRAME_BITS + 1):
         sent = bits[start : start + SUBFRAME_BITS] ^ bits[start] ^ 1
-        if tuple(sent[:8]) == PREAMBLE:
+        if tuple(sent[:8]) == PREAMBLE and not sent[[58, 59, -2, -1]].any():  # words 2 and 10 end in zeros
             words = sent.reshape(-1, WORD_BITS)
             befores = np.vstack([[0, 0], words[:-1, -2:]])
             if all(

@@ -24,7 +24,7 @@ class GpsReceiverParameters(Parameters):
     # A frame gives one row, and a millisecond may have only 16 frames.
     channels: int = parameter(8, "satellites followed at once", low=1, high=15, size=True)
     search_budget: float = parameter(
-        20e6,
+        14e6,
         "Cortex-M4 instructions a second for the search, besides what idle channels leave; 0 is no limit",
         low=0,
         high=1e10,

@@ -30,6 +30,7 @@ MOST_DOPPLER_HZ = 8000
 SIGN_LOSS_DB = 1.96  # of keeping only signs; C/N0 is reported as before it
 # A satellite leaks into another's code at least 21 dB down, at whole kHz from its own Doppler shift.
 LEAK_RATIO, LEAK_HZ = 40, 15
+DROWNED_RATIO = 256  # signs distort a signal so strong, and then it leaks at any frequency
 SYNC_VOTES, MOST_VOTES = 3, 15
 
 # The search. A score is the greatest power among the code phases over their mean.
@@ -37,6 +38,8 @@ POINTS = 2048
 REACH_KHZ = 6
 QUICK_MS, DEEP_MS = 4, 8  # summed coherently
 FOUND_SCORE, REFOUND_SCORE, SURE_SCORE = 14.5, 12, 24
+# On the first lap a leak's source may not be known yet. Leaks score as noise does, but they can be tracked.
+FIRST_LAP_SCORE = 20
 NOISE_SCORE = 14  # a runner-up above this shows cross-correlation
 SAME_PEAK = 6 / POINTS  # of a code period
 LOST_MS = 10_000  # for which a lost satellite is looked for at its last Doppler shift
@@ -66,13 +69,13 @@ class Task(IntEnum):
 
 # Each task's slices, and what one is charged in Cortex-M4 instructions. REPLICA has a slice for each group
 # of either replica, and FOLD one for each frame of the snapshot.
-_SPLIT, _COMBINE, _KEEP = (8, 1700), (40, 3000), (8, 3000)
+_SPLIT, _COMBINE, _KEEP = (8, 1770), (40, 2530), (32, 1600)
 SLICES, CHARGES = zip(
-    *[(1, 500), (0, 1200), (8, 2500), _SPLIT, _COMBINE, _KEEP, (2, 1500), (1, 3000), (0, 1800)],
-    *[_SPLIT, _COMBINE, _KEEP, (16, 1900), _COMBINE, (8, 1700)],
+    *[(1, 500), (0, 1700), (16, 2000), _SPLIT, _COMBINE, _KEEP, (2, 1500), (1, 3000), (0, 1830)],
+    *[_SPLIT, _COMBINE, _KEEP, (16, 1980), _COMBINE, (8, 1400)],
     strict=True,
 )
-IDLE_CHARGE = 220  # what a channel without a satellite leaves to the search in each frame
+IDLE_CHARGE = 280  # what a channel without a satellite leaves to the search in each frame
 
 
 def snapshot_frames(milliseconds: int, period: float) -> int:

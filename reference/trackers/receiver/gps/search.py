@@ -164,7 +164,8 @@ class Search:
             best = max(finds, key=lambda find: find.score)
             elsewhere = (f for f in finds if abs(math.remainder(f.offset - best.offset, 1)) > rules.SAME_PEAK)
             second = max((find.score for find in elsewhere), default=0)
-            if best.score > max(rules.FOUND_SCORE, 2 * second - rules.NOISE_SCORE):
+            least = rules.FOUND_SCORE if milliseconds == rules.DEEP_MS else rules.FIRST_LAP_SCORE
+            if best.score > max(least, 2 * second - rules.NOISE_SCORE):
                 self._finds[prn] = best
         yield rules.CHARGES[Task.SCAN]
 

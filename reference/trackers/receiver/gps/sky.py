@@ -6,16 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
+from reference.trackers.gps import CODE_PHASE
 from reference.trackers.gps.codes import CHIP_RATE, CODE_CHIPS, CYCLES_PER_CHIP, PRNS, waveform
 from reference.trackers.gps.scenario import CHIPS_PER_BIT, HOPS_PER_SECOND
 from reference.trackers.receiver.gps.navigation import SUBFRAME_BITS, subframe
 from reference.trackers.receiver.gps.parameters import GpsReceiverParameters
-from reference.twin import Scenario
+from reference.twin import Columns, Filter, Scenario, reported
 
 _POINTS_A_CHIP = 32
 _SUBFRAMES = 25  # then the message repeats
 _SWEEP_SECONDS = 1e-3
 _WIDEST_HZ = 2 * CHIP_RATE  # one-sided, of the signals and of the sweep
+_CHUNK_SECONDS = 0.02
 _PIECE = 4096  # samples over which a satellite's Doppler shift is steady
 
 
@@ -35,6 +37,12 @@ class Satellite:
 
     def chips_at(self, seconds: np.ndarray) -> np.ndarray:
         return self.chips + seconds * CHIP_RATE + self.cycles_at(seconds) / CYCLES_PER_CHIP
+
+    def errors(self, rows: Columns) -> tuple[np.ndarray, np.ndarray]:
+        """The times of its locked rows, and their code phase less the true one."""
+        own = (rows["prn"] == self.prn) & (rows["locked"] != 0)
+        seconds = rows["time"][own]
+        return seconds, CODE_PHASE.difference(rows["code_phase"][own], self.chips_at(seconds))
 
 
 def satellites_of(parameters: GpsReceiverParameters) -> list[Satellite]:
@@ -130,6 +138,23 @@ class Sky:
             samples += self._jammer * self.tone.read(count)
         self._read += count
         return self._scale * (samples if self._parameters.iq else samples.real)
+
+    def heard_by(self, receiver: Filter, seconds: float, blackout: tuple[float, float] = (0, 0)) -> Columns:
+        """The rows that `receiver` reports on the next `seconds`, with their `time`."""
+        rate, parts = self._parameters.sample_rate, []
+        for _ in range(round(seconds / _CHUNK_SECONDS)):
+            first = self._read
+            rows = receiver(
+                self.read(round(_CHUNK_SECONDS * rate), blackout[0] <= first / rate < blackout[1])
+            )
+            parts.append(timed(rows, rate, first))
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def timed(rows: Columns, rate: float, first: int = 0) -> Columns:
+    """The reported ones of `rows`, which begin at sample `first`, with their `time`."""
+    kept = reported(rows)
+    return {name: values[kept] for name, values in rows.items()} | {"time": (first + kept) / rate}
 
 
 def simulate(parameters: GpsReceiverParameters, samples: int, seed: int) -> Scenario:
