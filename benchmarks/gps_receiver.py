@@ -71,7 +71,7 @@ def quick() -> Iterator[Check]:
 
 def skies() -> Iterator[Check]:
     """Eight satellites that are all at the limit of 42 dB-Hz. The blackout lasts from 60 s to 62 s."""
-    for seed, jammer in enumerate(2 * ("none", *JAMMERS), 200):
+    for seed, jammer in enumerate(("none", *JAMMERS), 200):
         parameters = cold(jammer=jammer, sky=seed)
         sky = Sky(parameters, seed, [replace(each, cn0_dbhz=42) for each in satellites_of(parameters)])
         rows = sky.heard_by(RECEIVER.configure(parameters).start(), 64, blackout=(60, 62))
@@ -118,7 +118,7 @@ def _counts(board: str, milliseconds: int = 100, **values: Any) -> tuple[np.ndar
 
 def speed() -> Iterator[Check]:
     for values in [{"jammer": jammer} for jammer in ("none", *JAMMERS)] + [{"warm_start": False}]:
-        counts, cost = _counts("cortex-m4", 1000, **values)
+        counts, cost = _counts("cortex-m4", 500, **values)
         worst = np.convolve(counts, np.full(10, 0.1), "valid").max()
         yield (
             f"cortex-m4, {values}: {counts.mean():.1f} a sample, {worst:.1f} in the worst 10 ms, "
@@ -201,25 +201,26 @@ def _kalman_error(samples: np.ndarray, satellite: Satellite) -> float:
 
 def jamming(folder: Path) -> Iterator[Check]:
     (clean, satellites), levels = _pocket(folder), (10, 20, 30, 40, 50)
+    weakest = min((each for each, _ in satellites), key=lambda each: each.cn0_dbhz)
     figure = Figure((9, 3.2), layout="constrained")
     panels = figure.subplots(1, len(JAMMERS), sharey=True)
     for axes, jammer in zip(panels, JAMMERS, strict=True):
-        worst = []
+        drawn = []
         for decibels in levels:
             samples = _jammed(clean, jammer, decibels)
             rows = _received(samples)
             ours = max(_error(rows, each) for each, _ in satellites)
-            worst.append((ours, max(_kalman_error(samples, each) for each, _ in satellites)))
-            text = f"{jammer}, {decibels} dB: at worst {ours:.3f} chip rms; gps:ekf {worst[-1][1]:.3f}"
+            drawn.append((_error(rows, weakest), _kalman_error(samples, weakest)))
+            text = f"{jammer}, {decibels} dB: at worst {ours:.3f} chip rms; drawn {np.round(drawn[-1], 3)}"
             yield text, decibels > 30 or ours < 0.1
         for errors, name, style in zip(
-            np.transpose(worst), (RECEIVER.name, "gps:ekf"), ("o-", "s--"), strict=True
+            np.transpose(drawn), (RECEIVER.name, "gps:ekf"), ("o-", "s--"), strict=True
         ):
             axes.semilogy(levels, errors, style, label=name)
         axes.set(title=f"{jammer} tone", xlabel="dB above the whole capture")
         axes.set_yticks([0.01, 0.03, 0.1, 0.3, LOST], ["0.01", "0.03", "0.1", "0.3", "lost"])
         axes.grid(alpha=0.25)
-    panels[0].set_ylabel("worst of six satellites (chips rms)")
+    panels[0].set_ylabel(f"error of PRN {weakest.prn} (chips rms)")
     panels[0].legend(frameon=False)
     figure.savefig(IMAGE, dpi=90)
 

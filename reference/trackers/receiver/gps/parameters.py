@@ -43,6 +43,9 @@ class GpsReceiverParameters(Parameters):
                 f"receiver:gps works from 2.048 to 16.368 MS/s, not at {self.sample_rate / 1e6:.7g} MS/s. "
                 "Check --rate or sample_rate; --decimate lowers a rate that is too high."
             )
+
+    def check_carrier(self) -> None:
+        """Not part of `check`, since a file may yet set the rate and `iq`."""
         if self.iq and abs(self.if_hz) > self.sample_rate / 2:
             raise ParameterError(
                 f"if_hz of complex samples lies within ±{self.sample_rate / 2:.7g}, not at {self.if_hz:.7g}."
@@ -92,6 +95,7 @@ class GpsReceiverParameters(Parameters):
     @cached_property
     def low_pass(self) -> np.ndarray:
         """The tuner's filter, about 50 dB down where it stops. Real samples need a steeper one."""
+        self.check_carrier()
         if self.iq and self.decimate == 1:
             return np.ones(1)
         taps = 8 * self.decimate if self.iq else 2 * round(6 * self.sample_rate / LOWEST_RATE)
@@ -126,4 +130,6 @@ def prepare(
         "iq": np.iscomplexobj(signal.read(0, min(signal.length, 1))),
         "warm_start": False,
     }
-    return Prepared(ScaledSignal(signal, gain or 1.0), parameters.updated(found), gain or 1.0)
+    parameters = parameters.updated(found)
+    parameters.check_carrier()
+    return Prepared(ScaledSignal(signal, gain or 1.0), parameters, gain or 1.0)

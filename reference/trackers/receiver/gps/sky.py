@@ -107,6 +107,7 @@ class Sky:
     def __init__(
         self, parameters: GpsReceiverParameters, seed: int, satellites: Sequence[Satellite] | None = None
     ) -> None:
+        parameters.check_carrier()
         self.satellites = list(satellites_of(parameters) if satellites is None else satellites)
         self._parameters, self._random, self._read = parameters, np.random.default_rng(seed), 0
         rate = parameters.sample_rate
