@@ -200,7 +200,7 @@ def _kalman_error(samples: np.ndarray, satellite: Satellite) -> float:
 
 
 def jamming(folder: Path) -> Iterator[Check]:
-    (clean, satellites), levels = _pocket(folder), (10, 20, 30, 40, 50)
+    (clean, satellites), levels = _pocket(folder), (10, 20, 30, 40, 50, 60)
     weakest = min((each for each, _ in satellites), key=lambda each: each.cn0_dbhz)
     figure = Figure((9, 3.2), layout="constrained")
     panels = figure.subplots(1, len(JAMMERS), sharey=True)
