@@ -1,6 +1,7 @@
 # Each target sets up its own virtual environment first. It needs only Python 3.11 or later.
 PYTHON ?= python3
 VENV ?= .venv
+BITTRUE_DATA ?= ../shared
 BIN := $(VENV)/bin
 
 .PHONY: demo test lint misra check-release
@@ -23,7 +24,7 @@ misra: $(VENV)/has-tools
 # Before a release: does everything that users wrote or stored with the last one still work?
 RELEASED ?= 0f0bd3d
 check-release: $(VENV)/has-tools
-	$(BIN)/python ../shared/check-release $(RELEASED)
+	$(BIN)/python $(BITTRUE_DATA)/check-release $(RELEASED)
 
 $(VENV)/has-bittrue: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -2,7 +2,7 @@
 
     python benchmarks/performance.py [--write]
 
-`--write` puts the tables into docs/performance.md and records the counts that CI holds to 5 %.
+`--write` puts the tables into benchmarks/results/costs.md and records the counts that CI holds to 5 %.
 It ends with status 1 if a target is missed. The float32 figures need arm-none-eabi-gcc with newlib.
 """
 
@@ -18,7 +18,7 @@ import hil
 from fixedpoint.trackers import CATALOGUE
 from hil.jobs.catalogue import methods
 
-MANUAL = Path(__file__).parents[1] / "docs" / "performance.md"
+MANUAL = Path(__file__).parents[1] / "benchmarks" / "results" / "costs.md"
 MOST_WORST_OVER_MEAN, MOST_FLASH, MOST_RAM = 1.5, 24 * 1024, 8 * 1024
 SMALL_RAM = ("hop", "harmonic", "timing")
 MISSED = " **missed**"

@@ -88,7 +88,11 @@ def _rows_of_text(lines: list[str], name: str, unit: str) -> list[list[float]]:
                 raise ValueError(
                     f"{unit} {place} of {name} has {word[:20]!r}, which is no number. Start a comment with #."
                 )
-        if re.search(r"\d,\d", line) and "." not in line and re.search(r"\d[;\s]+[-+\d]|,0\d", line):
+        is_lone_pair = len(lines) == 1 and re.fullmatch(r"\s*[-+]?\d+,\d+\s*", line)
+        has_other_gaps = (
+            "." not in line and re.search(r"\d,\d", line) and re.search(r"\d[;\s]+[-+\d]|,0\d", line)
+        )
+        if is_lone_pair or has_other_gaps:
             raise ValueError(f"{unit} {place} of {name} seems to have decimal commas. Write decimal points.")
         if words and rows and len(words) != len(rows[0]):
             raise ValueError(

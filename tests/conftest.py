@@ -11,13 +11,13 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+SHARED = Path(os.environ.get("BITTRUE_DATA") or Path(__file__).resolve().parents[2] / "shared").resolve()
 
 
 @pytest.fixture(scope="session")
 def shared():
     if not (SHARED / "recordings" / "truth.json").exists():
-        pytest.skip("the public recordings are not in ../shared")
+        pytest.skip("the public recordings are not in ../shared or $BITTRUE_DATA")
     return SHARED
 
 

@@ -1,9 +1,10 @@
 """A kernel that breaks a rule is refused with file, line, rule and remedy."""
 
+import re
 import textwrap
 
 import pytest
-from kernels.harness import design_of, record
+from kernels.harness import Nothing, design_of, record
 from kernels.random_kernels import load
 
 from fixedpoint import Fixed, KernelError, Overrides, Tracker, kernel
@@ -163,3 +164,25 @@ def test_an_override_changes_both_host_executions():
         assert design.decode(design.model(execution).run([[-16]]))["level"] == [-5 / 16]
     with pytest.raises(ValueError, match="cannot hold the raw value 16"):
         design.model().run([[16]])
+
+
+def test_every_value_that_is_too_wide_is_reported_with_a_cast_that_mends_it():
+    Level, Gain = Fixed(32, 20), Fixed(32, 32, signed=False)
+    State, Result = record("State", level=Level, gain=Gain), record("Result", value=Level)
+    Narrower = Fixed(32, 19, rounding="floor")
+
+    @kernel
+    def wide(state: State, params: Nothing, x: Level) -> Result:
+        state.level = Level(state.gain * (x - state.level))
+        cube = x * x * x
+        return Result(Level(cube + 1))
+
+    @kernel
+    def mended(state: State, params: Nothing, x: Level) -> Result:
+        return Result(Level(state.gain * Narrower(x - state.level)))
+
+    with pytest.raises(KernelError) as raised:
+        design_of(wide)
+    assert re.findall(r"needs (\d+) bits", str(raised.value)) == ["65", "94"]
+    assert '(x - state.level) to Fixed(32, 19, rounding="floor")' in str(raised.value)
+    assert design_of(mended)
