@@ -447,7 +447,12 @@ class Expressions:
         if (product := self._pair_product(node)) is not None:
             return product.to(I32)
         if _fits(I32, node) or not is_modular(node) or isinstance(node, Const):
-            return (self.value(node) if word_of(node).bits == 32 else self.low_bits(node, U32)).to(I32)
+            code = (
+                self.low_bits(node, U32)
+                if isinstance(node, Const) and not _fits(I32, node)
+                else self.value(node)
+            )
+            return code.to(I32)
         if isinstance(node, Binary) and node.op in _WRAPPING:
             return call(_WRAPPING[node.op], I32, self._wrapping(node.left), self._wrapping(node.right))
         if isinstance(node, Unary) and node.op == "point":
@@ -513,11 +518,11 @@ class Expressions:
         source, places = shifted
         if not (word_of(rounded).bits == 64 and _fits(I64, source) and _fits(I32, node)):
             return None
-        # A limit that cannot be passed is given as the type's own, which the compiler drops.
         lo = node.lo if rounded.lo < node.lo else I32.range[0]
         hi = node.hi if rounded.hi > node.hi else I32.range[1]
-        limits = number(lo, node.frac, I32), number(hi, node.frac, I32)
-        return call("bt_narrow", I32, self._halved_up(rounded, source, I64), _count(places), *limits, COUNTER)
+        if (lo, hi) != I32.range:
+            return None  # narrower limits are one comparison of the whole value
+        return call("bt_narrow", I32, self._halved_up(rounded, source, I64), _count(places), COUNTER)
 
     def _divide(self, node: nodes.Divide) -> Code:
         bottom = Word(word_of(node.denominator).bits, False)

@@ -11,6 +11,8 @@ from fixedpoint.ir.nodes import Block, Function, Place, Root, Stmt, Var
 from fixedpoint.language.formats import Format
 from fixedpoint.language.shapes import Sequence
 
+_FEWEST_TRIPS_APART, _LEAST_WORK_APART = 16, 700  # the work is in IR nodes
+
 
 def _is_nested_array(root: Root) -> bool:
     return isinstance(root.shape, Sequence) and isinstance(root.shape.element, Sequence)
@@ -86,7 +88,7 @@ class Definition:
             parameters.append(f"{code.result_type(result)} *{self._result_name(index)}")
         parameters += [f"uint32_t *restrict {COUNTER}"] * function.counts
         returns = code.result_type(function.results[0]) if single else "void"
-        linkage = "BT_INLINE" if is_inlined else "static"
+        linkage = "BT_INLINE" if is_inlined else "BT_APART" if _is_long(function) else "static"
         lines = ["{"]
         lines += [textwrap.indent(table, "    ") for table in tables]
         for parameter in function.parameters:
@@ -217,10 +219,8 @@ class Definition:
             start = (
                 f"{code.variable_type(node.counter)} {name} = {code.as_variable(node.start, node.counter)}"
             )
-            # Unrolling a loop that starts anywhere and may stop at once costs more than it saves.
-            is_rolled = not isinstance(node.start, nodes.Const) and any(_breaks(each) for each in node.body)
             header = wrapped(
-                f"{'BT_ROLLED ' * is_rolled}for ({start}; {code.condition(more).text}; {step}) {{", indent
+                f"{_unrolling(node)}for ({start}; {code.condition(more).text}; {step}) {{", indent
             )
             return [*header, *self._block(node.body, depth + 1), f"{indent}}}"]
         return [line for text in self._simple(node, declares) for line in wrapped(text, indent)]
@@ -233,6 +233,13 @@ class Definition:
         if node is self._left_open:
             return lines
         lines += self._block(then, depth + 1)
+        if (
+            opening == "if"
+            and isinstance(then[-1], nodes.Return)
+            and otherwise
+            and _always_returns(otherwise)
+        ):
+            return [*lines, f"{indent}}}", *self._statements(otherwise, depth)]
         if len(otherwise) == 1 and isinstance(chained := otherwise[0], nodes.If):
             return lines + self._if(chained, depth, "} else if")
         if otherwise:
@@ -294,3 +301,19 @@ def _breaks(statement: Stmt) -> bool:
     return isinstance(statement, nodes.If) and any(
         isinstance(each, nodes.Jump) and each.kind == "break" for each in statement.then
     )
+
+
+def _is_long(function: Function) -> bool:
+    """Whether it is long, or has long loops. Those get better registers by themselves than inlined."""
+    loops: Block = [
+        each for each in function.body if isinstance(each, nodes.For) and each.trips >= _FEWEST_TRIPS_APART
+    ]
+    return (
+        walk.work_of(loops) >= _LEAST_WORK_APART
+        or sum(1 for _ in walk.nodes(function.body)) >= _LEAST_WORK_APART
+    )
+
+
+def _unrolling(loop: nodes.For) -> str:
+    """Unrolling a loop that starts anywhere and may stop at once costs more than it saves."""
+    return "BT_ROLLED " * (any(map(_breaks, loop.body)) and not isinstance(loop.start, nodes.Const))

@@ -76,12 +76,14 @@ def _losses(found: list[_Rounded]) -> tuple[str, ...]:
         last = max((at for at, key in enumerate(each.path) if isinstance(key, int)), default=None)
         is_item = last is not None and each.path[last + 1 :] in ((), ("real",), ("imag",))
         is_part = each.path[-1] in ("real", "imag")
-        arrays[each.path[: last if is_item else -1 if is_part else None]].append(each)
+        group = each.path[: last if is_item else -1 if is_part else None]
+        # A field of the records in an array is one column of a table.
+        arrays[group if is_item else tuple(key for key in group if isinstance(key, str))].append(each)
     said = []
     for path, items in arrays.items():
         size, form = math.hypot(*(each.value for each in items)), items[0].form
         words = f"{form} ({form.bits} bits, {form.frac} after the point)" if form.name else str(form)
-        if len(items) > _MOST_JUDGED_SINGLY or items[0].path[-1] in ("real", "imag"):
+        if len(items) > _MOST_JUDGED_SINGLY or (len(items) == 2 and items[0].path[-1] == "real"):
             if (error := math.hypot(*(each.error for each in items))) > _MOST_SHARE_LOST * size:
                 said.append(
                     f"The coefficients {path_name(path)}, at most {max(abs(e.value) for e in items):.3g}, "

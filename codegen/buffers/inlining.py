@@ -7,7 +7,6 @@ from fixedpoint.ir import walk
 from fixedpoint.ir.nodes import (
     Assign,
     Block,
-    Call,
     Comment,
     Const,
     Expr,
@@ -31,23 +30,9 @@ def size_of(block: Block) -> int:
     return sum(1 for _ in walk.nodes(block))
 
 
-def work_of(block: Block) -> int:
-    """The nodes that one pass through `block` can run, with its loops and callees."""
-    total = 0
-    for statement in block:
-        own = [statement, *walk.descendants(statement)]
-        total += len(own) + sum(
-            work_of(node.function.body) for node in own if isinstance(node, Call | Invoke)
-        )
-        total += sum(map(work_of, walk.blocks(statement))) * (
-            statement.trips if isinstance(statement, For) else 1
-        )
-    return total
-
-
 def is_small(function: Function) -> bool:
     """Whether calling it, and fetching its state, is a large part of its cost."""
-    return work_of(function.body) <= _SMALL_KERNEL_NODES
+    return walk.work_of(function.body) <= _SMALL_KERNEL_NODES
 
 
 def fresh(var: Var) -> Var:

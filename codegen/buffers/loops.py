@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from codegen.buffers import rings
 from codegen.buffers.cutting import READY, skips
-from codegen.buffers.inlining import fresh, is_small, rename, work_of
+from codegen.buffers.inlining import fresh, is_small, rename
 from codegen.buffers.lanes import Framing, Lane, Loop, Segment
 from codegen.declarations import copier
 from codegen.expressions import COUNTER, Expressions
@@ -314,7 +314,7 @@ class _Writer:
             self._definition.forget_all_but(known)
             return [*lines, *(f"{margin}    {each};" for each in onward), f"{margin}}}"]
 
-        work = work_of(body)
+        work = walk.work_of(body)
         rows = next((rows for rows in (16, 8) if rows * work <= _MOST_UNROLLED_NODES), None)
         if rows is None or opening or self._skips:
             return each_row("", count, depth)

@@ -163,6 +163,27 @@ def _move_into_use(block: Block, position: int) -> bool:
     return False
 
 
+def _repeat_load(block: Block, position: int, uses: Counter[Var]) -> bool:
+    """Write out a stored number that only the next statements read twice, as in a complex product."""
+    definition = block[position]
+    if not (isinstance(definition, Assign) and definition.var.temporary and uses[definition.var] == 2):
+        return False
+    var, value = definition.var, definition.value
+    # Narrow ones are better kept, since a pair of them is packed once.
+    if not (isinstance(value, Load) and walk.is_fixed(value.place) and value.hi - value.lo >= 1 << 16):
+        return False
+    found = 0
+    for end, statement in enumerate(block[position + 1 :], position + 2):
+        found += walk.reads(statement).count(var)
+        if isinstance(statement, For) or (found < 2 and _disturbs(statement, value)):
+            return False
+        if found == 2:
+            for user in block[position + 1 : end]:
+                walk.rewrite(user, lambda node: value if isinstance(node, Read) and node.var == var else node)
+            return True
+    return False
+
+
 def _as_select(statement: Stmt) -> Stmt:
     """`if c: t = a else: t = b`, which came from one Python expression, as one expression again."""
     if not (isinstance(statement, If) and len(statement.then) == len(statement.otherwise) == 1):
@@ -187,7 +208,7 @@ def _inline(block: Block, uses: Counter[Var]) -> None:
             _inline(inner, uses)
         statement = block[position] = _as_select(block[position])
         used_once = isinstance(statement, Assign) and statement.var.temporary and uses[statement.var] == 1
-        if used_once and _move_into_use(block, position):
+        if (used_once and _move_into_use(block, position)) or _repeat_load(block, position, uses):
             del block[position]
 
 

@@ -243,3 +243,15 @@ def written(block: Block) -> list[Place]:
             )
             found += [given for given, taken in pairs if isinstance(given, Place) and taken in inner]
     return found
+
+
+def work_of(block: Block) -> int:
+    """The nodes that one pass through `block` can run, with its loops and callees."""
+    total = 0
+    for statement in block:
+        own = [statement, *descendants(statement)]
+        total += len(own) + sum(
+            work_of(node.function.body) for node in own if isinstance(node, Call | Invoke)
+        )
+        total += sum(map(work_of, blocks(statement))) * (statement.trips if isinstance(statement, For) else 1)
+    return total
