@@ -22,6 +22,8 @@ from pathlib import Path
 import codegen
 import hil
 from hil import vectors
+from hil.coverage import Case
+from hil.coverage.plain_python import PlainPython
 
 SWAPS = {"+": "-", "-": "+", "+=": "-=", "-=": "+=", "<": ">", ">": "<", "<=": ">=", ">=": "<="}
 TOKEN = re.compile(
@@ -55,7 +57,7 @@ def passes(folder: Path, source: str, seconds: float, *flags: str) -> bool:
 def branches(folder: Path, source: str) -> list[tuple[str, int, bool]]:
     """Each with its file, its line, and whether it was taken. A primitive counts once."""
     if not passes(folder, source, 600, "--coverage", "-Dalways_inline="):
-        sys.exit(f"The self-test fails with no fault in it:\n{subprocess.getoutput(str(folder / 'library'))}")
+        sys.exit(f"With no fault in it: {subprocess.getoutput(str(folder / 'library'))}")
     call(folder, "gcov", "-b", "--json-format", *map(str, folder.glob("*.gcda")))
     (report,) = folder.glob("*.json.gz")
     return [
@@ -80,12 +82,24 @@ def row(name: str, counts: list[int]) -> str:
     )
 
 
+def check_plain_python(job: hil.Job, saved: vectors.Vectors) -> None:
+    design = job.design
+    python = PlainPython(design, seconds=1.5)
+    for index, run in enumerate(saved.runs[1:]):
+        state = None if run.start_state is None else design.state.unpack(run.start_state)[0]
+        case = Case(design.params.unpack(run.coefficients)[0], state, design.input.unpack(run.inputs))
+        python.check(case, f"in covering run {index}", whole=True)
+    for fault in python.faults[:3]:
+        print(f"{design.name}: {fault}")
+
+
 def measure(name: str, options: argparse.Namespace, folder: Path) -> list[int]:
     """The counts that `row` prints."""
     job, began = hil.Job(name), time.monotonic()
     saved = vectors.record(job, cover=not options.plain)
     seconds = time.monotonic() - began
     vectors.write_selftest(saved, folder)
+    check_plain_python(job, saved)
     stem = f"lib/{codegen.c_name(job.design)}"
     source = (folder / f"{stem}.c").read_text()
     call(

@@ -11,7 +11,7 @@ from fixedpoint.execution.branches import HELD, WORK
 from hil.coverage.stimulus import Case
 
 # Roughly, on one core of today. Counting nodes and not seconds keeps the report the same on any computer.
-_NODES_A_SECOND = 400_000
+_NODES_A_SECOND = 800_000
 _NODES_A_NUMBER = 6  # to build a number of the storage, or to read it back
 
 

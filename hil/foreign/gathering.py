@@ -49,6 +49,9 @@ class Gathered:
         for folder in self._folders:
             if not folder.is_dir():
                 raise UsageError(f"There is no folder {folder}. include_dirs are relative to {base}.")
+        for name in sources:
+            if not name.lower().endswith(".c"):
+                raise UsageError(f"{name} is no .c file. Only C is built; a header belongs in headers=.")
         self.sources = list(dict.fromkeys(self._given(name, [base]) for name in sources))
         beside = [(base / name).parent for name in sources]
         self.headers = [self._given(name, [base, *self._folders, *beside]) for name in headers]

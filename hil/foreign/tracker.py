@@ -95,6 +95,11 @@ class CTracker(fixedpoint.Tracker):
             self._foreign.clear()
         return self._gathered
 
+    @property
+    def c_paths(self) -> list[Path]:
+        """The sources, and all that they include."""
+        return list(self.gathered.originals.values())
+
     def kernels(self, parameters: Parameters) -> NoReturn:
         raise UsageError(f"{self.name} is hand-written C, so it cannot be a stage. Run it by itself.")
 

@@ -15,7 +15,6 @@ import numpy as np
 
 import fixedpoint
 from hil.errors import UsageError
-from hil.foreign import CTracker
 from hil.jobs.catalogue import is_file_name, load_tracker, split_name
 from hil.jobs.config import Config
 from hil.jobs.trial import SEEDS, SimulatedUnits, Trial
@@ -200,7 +199,7 @@ class Job:
         files += tuple(
             value.path for value in self.parameters.values().values() if isinstance(value, Numbers)
         )
-        own_c = self.tracker.gathered.originals.values() if isinstance(self.tracker, CTracker) else ()
+        own_c = getattr(self.tracker, "c_paths", ())  # of a CTracker, whose module `track` need not load
         return [file for file in (*files, *own_c) if isinstance(file, str | os.PathLike)]
 
     def arguments(self) -> list[str]:

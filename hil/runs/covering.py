@@ -18,6 +18,7 @@ from hil.runs.explanations import save_reproducer
 from hil.vectors.contents import Layouts
 from hil.vectors.recording import record_case, vectors_of
 from hil.vectors.replaying import first_wrong_reply, locate
+from hil.verification.diagnose.portability import why_it_differs
 from hil.verification.exactness import Exactness
 
 _PYTHON_SECONDS, _COVER_PYTHON_SECONDS = 0.25, 8.0
@@ -62,6 +63,8 @@ def play(
                     f"{said} at sample {found.sample}:",
                     *(f"  {line}" for line in found.describe()),
                 )
+            if isinstance(design, CDesign):
+                exactness.covering += why_it_differs(bench, design, case.inputs).lines
             if path := save_reproducer(job, vectors_of(design, [saved], f"covering run {index}"), reproducer):
                 exactness.covering += (f"Vectors that reproduce it, for `bittrue vectors replay`: {path}",)
 

@@ -9,7 +9,7 @@ import fixedpoint
 from hil.outputs import PathName
 
 _COMMENT = re.compile(r"/\*.*?\*/|//[^\n]*", re.DOTALL)
-_TABLE = re.compile(r"(\w+_table)\[[^=;]*=([^;]*);")
+_TABLE = re.compile(r"\bconst\s+\w+\s+(\w+_table)\[[^=;]*=([^;]*);")
 _ENTRY = re.compile(r"(?<![\w.])(-?)\s*(?:(0x[0-9a-f]+|\d+)[ul]*|(u?)int(\d+)_(min|max))\b", re.IGNORECASE)
 
 
@@ -28,11 +28,13 @@ def _value(sign: str, digits: str, unsigned: str, bits: str, end: str) -> int:
     return span - 1 if end.lower() == "max" else -span
 
 
-def _split(source: str) -> tuple[str, dict[str, list[int]]]:
-    """A C file's code without layout, comments and tables, and each table's numbers."""
-    head, brace, rest = _COMMENT.sub(" ", source).partition("\n{")
-    tables = {name: [_value(*parts) for parts in _ENTRY.findall(body)] for name, body in _TABLE.findall(head)}
-    return "".join((_TABLE.sub("", head) + brace + rest).split()), tables
+def _split(source: str) -> tuple[str, list[tuple[str, list[int]]]]:
+    """A C file's code without layout, comments and tables' numbers, and each table's name and numbers."""
+    source = _COMMENT.sub(" ", source)
+    tables = [
+        (name, [_value(*parts) for parts in _ENTRY.findall(body)]) for name, body in _TABLE.findall(source)
+    ]
+    return "".join(_TABLE.sub(r"\1", source).split()), tables
 
 
 def edited_entries(folder: PathName, design: fixedpoint.Design) -> list[EditedEntry]:
@@ -41,9 +43,10 @@ def edited_entries(folder: PathName, design: fixedpoint.Design) -> list[EditedEn
     path = Path(folder) / "lib" / name
     code, tables = _split(path.read_text(encoding="utf-8", errors="replace") if path.is_file() else "")
     generated_code, generated = _split(codegen.library(design)[name])
+    pairs = zip(tables, generated, strict=True) if code == generated_code else ()
     return [
         EditedEntry(table, position, found, wanted)
-        for table, entries in (generated.items() if code == generated_code else ())
-        for position, (found, wanted) in enumerate(zip(tables.get(table, ()), entries, strict=False))
+        for (table, theirs), (_, ours) in pairs
+        for position, (found, wanted) in enumerate(zip(theirs, ours, strict=False))
         if found != wanted
     ]

@@ -95,7 +95,7 @@ def test_a_changed_table_entry_fails_even_if_the_signal_never_reads_it(library):
 
 
 def test_a_changed_rounding_exits_1(library):
-    edit(library, r"\+ 16384\w*", "+ 0")
+    edit(library, r"\bbt_round_i64\(", "bt_shift_right_i64(")
     edit(library, r"\Z", '#warning "rounds down now"\n')
     text = bittrue("verify", SMOOTH, "--source", "out", status=1)
     assert "First difference" in text

@@ -71,6 +71,19 @@ def test_an_edited_header_is_rebuilt_and_errors_name_the_user_s_line(example):
     assert f"smooth.py:{line}:" in bittrue("verify", "smooth.py", status=3)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_files_are_read_however_they_were_saved(example, encoding):
+    folder = Path("my é code")
+    folder.mkdir()
+    for name in ("smooth.c", "smooth.h"):
+        text = "/* 5 µs */\n" + Path(name).read_text().replace("->level = 0;", "->level = alpha * 1048576;")
+        (folder / name).write_bytes(text.replace("\n", "\r\n").rstrip().encode(encoding))
+        Path(name).unlink()
+    edit(Path("smooth.py"), '"smooth.c"', '"my é code/smooth.c"')
+    model = hil.Job("smooth.py").design.model()
+    assert model.faults()[0].startswith("my é code/smooth.c:6: signed integer overflow")
+
+
 def test_the_pytest_fixture_runs_it(board):
     assert board.run(halver("return x / 2;"), [0.5, -0.25])["y"].tolist() == [0.25, -0.125]
 
@@ -201,6 +214,7 @@ def test_another_state_passes_on_outputs_only_and_an_edit_shows_in_its_cost():
     ("options", "words"),
     [
         ({"sources": ["gone.c"]}, "no file gone.c"),
+        ({"sources": ["half.cpp"]}, "no .c file"),
         ({"include_dirs": ["gone"]}, "no folder"),
         ({"step": None}, "needs step= or process="),
         ({"defines": ["A B"]}, "cannot be defined"),

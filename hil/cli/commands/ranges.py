@@ -34,7 +34,7 @@ def command(
     if json is not None:
         write_json(json, report)
     say(f"{job.title}: {report['samples']:,} samples, {report['saturations']:,} saturations\n")
-    header = ("line", "name", "format", "proved", "observed", "unused", "saturates", "to zero", "proposed")
+    header = ("line", "name", "format", "proved", "observed", "unused", "saturated", "to zero", "proposed")
     say_table([header, *map(_variable_row, report["variables"])])
     _say_casts([each for each in report["variables"] if each["saturation"]])
     if report["formats"]:
