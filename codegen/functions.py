@@ -12,7 +12,7 @@ from fixedpoint.language.formats import Format
 from fixedpoint.language.shapes import Sequence
 
 _FEWEST_TRIPS_APART, _LEAST_WORK_APART = 16, 700  # the work is in IR nodes
-_LEAST_WORK_ROLLED = 120
+_ROLLED_WORK = range(90, 300)  # a compiler leaves longer trips alone
 
 
 def _is_nested_array(root: Root) -> bool:
@@ -318,5 +318,5 @@ def _is_long(function: Function) -> bool:
 def _unrolling(loop: nodes.For) -> str:
     """Unrolling costs more than it saves if a loop may stop at once, or one trip fills the registers."""
     may_stop = any(map(_breaks, loop.body)) and not isinstance(loop.start, nodes.Const)
-    is_busy = loop.trips >= _FEWEST_TRIPS_APART and walk.work_of(loop.body) >= _LEAST_WORK_ROLLED
+    is_busy = loop.trips >= _FEWEST_TRIPS_APART and walk.work_of(loop.body) in _ROLLED_WORK
     return "BT_ROLLED " * (may_stop or is_busy)
