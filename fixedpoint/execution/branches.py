@@ -1,10 +1,11 @@
 """Models that also record which way each decision went, and how near it came to going the other way."""
 
+import itertools
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from fixedpoint.execution.llvm import REAL, WORD, FunctionCode, Module, is_unsigned, word
+from fixedpoint.execution.llvm import BIT, REAL, WORD, FunctionCode, Module, is_unsigned, word
 from fixedpoint.ir import nodes, walk
 from fixedpoint.ir.nodes import Expr, Site
 from fixedpoint.language.shapes import items_of, leaf_count
@@ -28,7 +29,7 @@ class Branch:
 class Goal:
     """What can happen at one place. The tally has the least distance from it: 0 or less if it did."""
 
-    kind: Literal["arm", "order", "tie", "saturation"]
+    kind: Literal["arm", "pair", "order", "tie", "saturation"]
     line: Line
     serial: int
     site: Site | None = None
@@ -75,6 +76,7 @@ class _Counting(FunctionCode):
 class _Gauging(_Counting):
     def __init__(self, owner: Module, function: nodes.Function) -> None:
         self._made: dict[int, Any] = {}  # the latest code for each expression
+        self._last: Any = None  # where the outcome of the latest branch is kept
         super().__init__(owner, function)
 
     def aim(self, kind: Any, distance: Any, site: Site | None = None) -> None:
@@ -83,8 +85,19 @@ class _Gauging(_Counting):
         b.store(b.bitcast(b.select(b.fcmp_ordered("<", distance, held), distance, held), WORD), slot)
 
     def branch(self, holds: Any) -> None:
-        for ends in ((0.0, 1.0), (1.0, 0.0)):
-            self.aim("arm", self.b.select(holds, *map(REAL, ends)))
+        b, outcomes = self.b, (holds, self.b.not_(holds))
+        for outcome in outcomes:
+            self.aim("arm", b.select(outcome, REAL(0.0), REAL(1.0)))
+        # What one arm computes may be used in only one arm of the next branch.
+        if self._last is None:
+            with b.goto_entry_block():
+                self._last = b.alloca(BIT)
+                b.store(BIT(0), self._last)
+        else:
+            last = b.load(self._last)
+            for before, outcome in itertools.product((last, b.not_(last)), outcomes):
+                self.aim("pair", b.select(b.and_(before, outcome), REAL(0.0), REAL(1.0)))
+        b.store(holds, self._last)
 
     def statement(self, node: nodes.Stmt) -> None:
         if isinstance(node, nodes.Count):

@@ -15,7 +15,7 @@ from hil.jobs.job import Job
 _WORK, _SIGNAL_WORK = 7e9, 2e9  # in nodes: for the search, and for taking in the job's own signal
 _MOST_SIGNAL_SAMPLES = 1 << 18
 # A later clamp can hide what one run computed wrongly, so each goal gets several.
-_RUNS_A_GOAL = {"arm": 6, "order": 4, "saturation": 2, "tie": 1}
+_RUNS_A_GOAL = {"arm": 6, "pair": 2, "order": 4, "saturation": 2, "tie": 1}
 COVERING_BYTES = 3 << 20
 _LONG_RUNS, _LONG_SAMPLES = 24, 75
 

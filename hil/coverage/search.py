@@ -41,8 +41,8 @@ class Search:
         self._work_slot = keys.index(WORK) * self._code.tally_slots + HELD
         self._nearest = np.full(len(rows), np.inf)
         self._nearest_case: dict[int, Case] = {}
-        # A tie is rare among wide numbers, and is worth less effort.
-        self._effort = np.array([0.15 if goal.kind == "tie" else 1.0 for goal in self.goals])
+        # A tie is rare among wide numbers, and many pairs cannot happen, so they get less effort.
+        self._effort = np.array([{"tie": 0.3, "pair": 0.1}.get(goal.kind, 1.0) for goal in self.goals])
         self._tries = np.zeros(len(rows))
         self._outputs = np.zeros(0, np.int64)
 
