@@ -27,6 +27,8 @@ from reference.blocks.gardner import (
     RATE_LEAK,
     RATE_SHARE,
     SEARCH_GAIN,
+    STRAIN_ROOM,
+    STRAIN_SHARE,
     TOP_SCORE,
     TWIN,
     ClockParameters,
@@ -46,12 +48,14 @@ Short = Fixed(18, overflow="wrap")
 Gain = Fixed(16, 16, signed=False, high=SEARCH_GAIN)
 Move = Fixed(32, 18, rounding="floor", unit="symbols")
 Rate = Fixed(32, 30, low=-0.05, high=0.05, unit="symbols a symbol")
+Strain = Fixed(20, 18, overflow="wrap", unit="symbols a symbol")  # a mean of values within ±0.3
 Score = Fixed(32, 14, low=0, high=TOP_SCORE)
 Count = Fixed(8, signed=False)
 
 _SIXTH, _MOST_ERROR, _KICK = Fixed(16, 17)(1 / 6), Ratio(MOST_ERROR), Move(KICK)
 _NARROWING, _RATE_LEAK, _RATE_SHARE = (Fixed(16, 16)(share) for share in (NARROWING, RATE_LEAK, RATE_SHARE))
 _LEAST_CHANGE = Sample(LEAST_CHANGE)
+_STRAIN_SHARE, _STRAIN_ROOM = Fixed(8, 8, signed=False)(STRAIN_SHARE), Move(STRAIN_ROOM)
 _EIGHTH = Fixed(2, 3)(1 / 8)
 
 
@@ -64,6 +68,7 @@ class ClockParams(Record):
 class Loop(Record):
     wait: Time  # until the next symbol can be interpolated
     rate: Rate  # by which the symbols come faster than nominal
+    strain: Strain  # the mean of that and of the moves
     score: Score  # it locks at the top, and lets go at 0
     gain: Gain
     idle: Count  # symbols since the last change
@@ -182,14 +187,17 @@ def clock_kernels(sizes: Any, iq: bool) -> Any:
             loop.idle = min(loop.idle + 1, MOST_IDLE)
             if not loop.locked and agreement(symbol, middle_of(clock, age)) < -abs2(symbol):
                 move = _KICK
-        if loop.idle == MOST_IDLE or loop.unpaired == MOST_UNPAIRED:
+        sooner = Move(loop.rate) + move
+        loop.strain = Strain(loop.strain + _STRAIN_SHARE * (sooner - loop.strain))
+        is_strained = abs(loop.strain) > Move(params.tolerance) + _STRAIN_ROOM
+        if is_strained or loop.idle == MOST_IDLE or loop.unpaired == MOST_UNPAIRED:
             loop.score = 0
         if loop.score == 0:
             loop.locked, loop.gain = False, Gain.max
         elif loop.score == Score.max and loop.unpaired < MOST_UNPAIRED // 4:
             loop.locked = True
         clock.last = symbol
-        loop.wait = Time(loop.wait + period - period * (loop.rate + move))
+        loop.wait = Time(loop.wait + period - period * sooner)
         return symbol, age
 
     return Clock, start, is_due, take_symbol

@@ -45,6 +45,8 @@ class AfcParameters(ChannelParameters):
         super().check()
         if self.points & (self.points - 1):
             raise ParameterError(f"points must be a power of two, not {self.points}.")
+        if 4 * self.reach > self.points:
+            raise ParameterError("points must be at least 4 times reach, or a spectrum shows an old tuning.")
         if self.square and self.span > 0.25:
             raise ParameterError("Squaring doubles an offset, so span must be at most 0.25. Lower decimate.")
         if not self.iq and not self.limits[0] <= self.frequency <= self.limits[1]:

@@ -30,6 +30,9 @@ TOP_SCORE = 4.0
 # It lets go after this many symbols without a change. It also does after this many changes without a lone
 # symbol between two of them: then the true symbols are several times as long.
 MOST_IDLE, MOST_UNPAIRED = 96, 32
+# The searching loop can keep up with a baud that the locked one cannot. So there is no lock either while the
+# mean correction, averaged by this share, is further than this beyond the tolerance.
+STRAIN_SHARE, STRAIN_ROOM = 1 / 32, 0.008
 
 
 class ClockParameters(BlockParameters):
@@ -60,7 +63,7 @@ def look_back(parameters: Any) -> int:
 
 
 _STATE = np.dtype(
-    [(name, float) for name in ("wait", "rate", "gain", "score", "locked", "idle", "unpaired")]
+    [(name, float) for name in ("wait", "rate", "strain", "gain", "score", "locked", "idle", "unpaired")]
     + [("last", complex)]
 )
 
@@ -105,7 +108,9 @@ def take_symbol(state: Any, clock: Clock, known: np.ndarray, newest: int) -> tup
         state.idle = min(state.idle + 1, MOST_IDLE)
         if not state.locked and (symbol * (middle + symbol).conjugate()).real < 0:
             move = KICK
-    if state.idle == MOST_IDLE or state.unpaired == MOST_UNPAIRED:
+    state.strain += STRAIN_SHARE * (state.rate + move - state.strain)
+    is_strained = abs(state.strain) > clock.tolerance + STRAIN_ROOM
+    if is_strained or state.idle == MOST_IDLE or state.unpaired == MOST_UNPAIRED:
         state.score = 0
     if state.score == 0:
         state.locked, state.gain = 0, SEARCH_GAIN

@@ -52,8 +52,10 @@ def _start(parameters: ChannelParameters, seed: int) -> Filter:
 TWIN = block_twin(
     "tuner",
     ChannelParameters(),
-    (Column(OUTPUT, "amplitude", "the channel", tolerance=3 * STEP),),
+    (Column(OUTPUT, "amplitude", "the channel"),),
     _start,
     summary="mixer, low-pass filter and decimator in one, at less cost",
+    # The rounding of each tap adds to that of the sums.
+    tolerances=lambda parameters: {OUTPUT: STEP * (3 + (parameters.decimate * parameters.reach) ** 0.5)},
     bands=lambda parameters: {OUTPUT: Band(1 / parameters.decimate, parameters.frequency, iq=True)},
 )

@@ -86,6 +86,11 @@ def test_gardner_does_not_lock_at_a_wrong_baud(baud):
     assert not rows_of(gardner, 0.3 * signal)["locked"].any()
 
 
+def test_gardner_lets_go_of_a_baud_that_it_can_only_chase():
+    signal = burst(np.resize([1, -1], 4000), np.arange(12_000), start=0, baud=1.04 / 4, carrier=0)
+    assert not rows_of(gardner, 0.3 * signal)["locked"][100:].any()
+
+
 def test_fsk_gives_the_symbols_and_their_centre():
     signal = 0.3 * np.exp(2j * np.pi * np.cumsum(0.03 + 0.125 * np.repeat(RANDOM_SIGNS[:1000], 8)))
     rows = rows_of(fsk, signal + noise(8000, 0.1))

@@ -73,6 +73,11 @@ def test_noise_or_a_wrong_baud_never_locks_and_is_warned_of(name, samples):
     assert ["never locked" in text for text in job.warnings] == [True]
 
 
+def test_a_converter_offset_far_above_the_signal_does_no_harm():
+    samples, bits = bpsk(1000, 48_000, 1200, 1400, 15)
+    assert error_rate(receive("bpsk", samples / 10 + 0.3, 48_000), 1200, bits) == 0
+
+
 def test_rows_depend_on_earlier_samples_alone_and_coefficients_on_none():
     samples = bpsk(600, 48_000, 1200, 1400, 10)[0]
     whole, part = (receive("bpsk", each, 48_000) for each in (samples, samples[:10_000]))

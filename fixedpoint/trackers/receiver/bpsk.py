@@ -10,6 +10,7 @@ from fixedpoint.trackers.receiver.stages import (
     dater,
     decoder,
     gate,
+    offset_remover,
     receiver,
     reporter,
     tuners,
@@ -41,7 +42,12 @@ def _particles(parameters: BpskParameters, found: Layout, report: Tracker) -> li
 
 def _plan(parameters: BpskParameters) -> list[Tracker]:
     found = layout(parameters)
-    front = [*tuners(found.tuners, parameters), afc(**found.afc), fir(taps=found.matched)]
+    front = [
+        *([] if found.is_lean else offset_remover(parameters)),
+        *tuners(found.tuners, parameters),
+        afc(**found.afc),
+        fir(taps=found.matched),
+    ]
     report = reporter(
         takes="tuning age",
         centre=parameters.centre if found.tuners else 0,

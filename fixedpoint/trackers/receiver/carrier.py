@@ -2,7 +2,7 @@
 
 from fixedpoint import Tracker
 from fixedpoint.blocks import afc, costas, pll, tuner
-from fixedpoint.trackers.receiver.stages import gate, receiver, reporter, tuners
+from fixedpoint.trackers.receiver.stages import gate, offset_remover, receiver, reporter, tuners
 from reference.trackers.receiver.carrier import TWIN, CarrierParameters, layout
 from reference.trackers.receiver.common import decimation_and_delay
 
@@ -16,7 +16,7 @@ def _plan(parameters: CarrierParameters) -> list[Tracker]:
         tuning=1 / decimation_and_delay(found.tuners)[0],
         frequency=1 / found.decimation,
     )
-    front = [*tuners(found.tuners, parameters), afc(**found.afc)]
+    front = [*offset_remover(parameters), *tuners(found.tuners, parameters), afc(**found.afc)]
     return [*front, tuner(**found.narrowing), loop(**found.loop), gate, report]
 
 

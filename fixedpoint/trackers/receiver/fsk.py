@@ -7,7 +7,15 @@ import numpy as np
 from fixedpoint import Tracker
 from fixedpoint.blocks import agc, fir, fsk, gardner
 from fixedpoint.trackers import hop
-from fixedpoint.trackers.receiver.stages import amplifier, receiver, reporter, slicer, splitter, tuners
+from fixedpoint.trackers.receiver.stages import (
+    amplifier,
+    offset_remover,
+    receiver,
+    reporter,
+    slicer,
+    splitter,
+    tuners,
+)
 from reference.trackers.receiver.fsk import TWIN, FskParameters, layout
 
 
@@ -33,7 +41,7 @@ def _plan(parameters: FskParameters) -> list[Tracker]:
         delay=found.delay,
         skipped=math.ceil(found.delay * parameters.baud / parameters.sample_rate + 0.5),
     )
-    return [*tuners(found.tuners, parameters), *detector, slicer, report]
+    return [*offset_remover(parameters), *tuners(found.tuners, parameters), *detector, slicer, report]
 
 
 def _columns(parameters: FskParameters) -> dict[str, str]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from fixedpoint import Angle, Chain, Complex, Fixed, Flag, Record, Tracker, clamp, kernel, ldexp
-from fixedpoint.blocks import agc, tuner
+from fixedpoint.blocks import agc, dc_blocker, tuner
 from fixedpoint.blocks.common import Sample
 from fixedpoint.blocks.gardner import ClockParams, clock_coefficients, clock_kernels
 from fixedpoint.trackers.timing.clock import Delay
@@ -13,6 +13,7 @@ from reference.trackers.receiver import stages
 from reference.trackers.receiver.common import ReceiverParameters
 from reference.trackers.timing.model import LATENCY, SAMPLES_PER_SYMBOL
 
+_MOST_AUDIO_RATE = 200e3
 _LEAST_NARROWING, _MOST_AGC_RATE = 8, 100e3
 
 Unit = Fixed(16, 12, rounding="floor")
@@ -201,6 +202,13 @@ watcher = Tracker(stages.WATCHER, _watching, clock_coefficients)
 dater = Tracker(stages.DATER, date_symbol)
 splitter = Tracker(stages.SPLITTER, split_tones)
 reporter = Tracker(stages.REPORTER, _reporting, _scales)
+
+
+def offset_remover(parameters: ReceiverParameters) -> list[Tracker]:
+    """A converter of real samples has an offset, and at audio rates that lies close to the signal."""
+    if parameters.iq or parameters.sample_rate > _MOST_AUDIO_RATE:
+        return []
+    return [dc_blocker(cutoff=max(parameters.centre / 100, 1e-6))]
 
 
 def tuners(settings: list[dict[str, Any]], parameters: ReceiverParameters) -> list[Tracker]:

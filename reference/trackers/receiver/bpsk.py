@@ -36,7 +36,7 @@ class BpskParameters(ReceiverParameters):
         "a Costas loop; each symbol against the last; or the particle filter of `timing`",
         choices=("costas", "differential", "particles"),
     )
-    rolloff: float = parameter(0.5, "of the root-raised-cosine matched filter", low=0.2, high=1)
+    rolloff: float = parameter(0.7, "of the root-raised-cosine matched filter", low=0.2, high=1)
     loop_bandwidth: float = parameter(0.035, "of the Costas loop, over the baud", low=0.005, high=0.1)
     particles: int = parameter(100, "of that detector", low=2, high=4096)
     noise_variance: float = parameter(
@@ -55,6 +55,7 @@ class Layout:
     samples_per_symbol: float  # after `afc`
     decimation: int  # up to there
     delay: float  # up to the detector, in input samples
+    is_lean: bool  # under 3 samples a symbol are left, and every stage is kept short
 
 
 def layout(parameters: BpskParameters) -> Layout:
@@ -67,8 +68,9 @@ def layout(parameters: BpskParameters) -> Layout:
     least = 2.4 if parameters.baud >= _LEAN_BAUD and not is_particles else SAMPLES_PER_SYMBOL
     factor = max(int(count / least + 1e-9), 1)
     working, centre = count / factor, 0.0 if tuners else parameters.centre
+    is_lean = working < 3
     # In bauds. The filter is flat as far as a tone of the idle pattern, with the carrier 0.3 of the baud off.
-    cutoff, transition, symbols = (1.1, 0.7, 3.2) if working >= 3 else (1.25, 1.1, 2)
+    cutoff, transition, symbols = (1.25, 1.1, 2) if is_lean else (1.1, 0.7, 3.2)
     afc = {
         "iq": parameters.iq or bool(tuners),
         "frequency": centre,
@@ -77,17 +79,19 @@ def layout(parameters: BpskParameters) -> Layout:
         "transition": transition / working,
         "reach": math.ceil(symbols * working),
         "square": True,
-        "eager": working >= 3,
+        "eager": not is_lean,
         "points": 2 ** round(math.log2(30 * working)),
         # From a sideband of the square, which is half a baud off, it must see the carrier.
         "span": min(0.6 / working, 0.25),
         "edge": min(0.5 / working, 0.8 * factor * min(abs(centre), 0.5 - abs(centre))),
         "gain": 0.35 if parameters.detector == "costas" else 0.2,
     }
-    half = int((2.35 if working >= 3 else 1.3) * working)
+    half = int((1.3 if is_lean else 2.35) * working)
     matched = root_raised_cosine(np.arange(-half, half + 1) / working, parameters.rolloff)
     decimation, delay = decimation_and_delay([*tuners, afc])
-    return Layout(tuners, afc, matched / matched.sum(), working, decimation, delay + half * decimation)
+    return Layout(
+        tuners, afc, matched / matched.sum(), working, decimation, delay + half * decimation, is_lean
+    )
 
 
 def _latency(parameters: BpskParameters) -> float:
