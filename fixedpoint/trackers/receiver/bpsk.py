@@ -10,6 +10,7 @@ from fixedpoint.trackers.receiver.stages import (
     dater,
     decoder,
     gate,
+    matcher,
     offset_remover,
     receiver,
     reporter,
@@ -46,7 +47,7 @@ def _plan(parameters: BpskParameters) -> list[Tracker]:
         *([] if found.is_lean else offset_remover(parameters)),
         *tuners(found.tuners, parameters),
         afc(**found.afc),
-        fir(taps=found.matched),
+        (matcher if found.is_lean else fir)(taps=found.matched),
     ]
     report = reporter(
         takes="tuning age",

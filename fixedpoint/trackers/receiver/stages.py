@@ -3,10 +3,24 @@
 from dataclasses import replace
 from typing import Any
 
-from fixedpoint import Angle, Chain, Complex, Fixed, Flag, Record, Tracker, clamp, kernel, ldexp
+from fixedpoint import (
+    Angle,
+    Chain,
+    Complex,
+    Constant,
+    Fixed,
+    Flag,
+    Record,
+    Tracker,
+    clamp,
+    kernel,
+    ldexp,
+    unrolled,
+)
 from fixedpoint.blocks import agc, dc_blocker, tuner
 from fixedpoint.blocks.common import Sample
 from fixedpoint.blocks.gardner import ClockParams, clock_coefficients, clock_kernels
+from fixedpoint.blocks.history import history
 from fixedpoint.trackers.timing.clock import Delay
 from reference import Twin
 from reference.trackers.receiver import stages
@@ -24,11 +38,31 @@ InputAge = Fixed(32, 6, low=0, unit="input samples")
 Scale = Fixed(32, 31, low=0)
 Share = Fixed(31, 31, signed=False, high=0.5)
 Count = Fixed(8, signed=False)
+Tap = Fixed(16, 14)
 Wide = Fixed(32, 15)
 
 
 class Nothing(Record):
     pass
+
+
+def _matching(sizes: Any) -> Any:
+    """A `fir` of a few symmetric taps, written out: a ring's loops would cost more than their products."""
+    taps, half = Constant(Tap, sizes.taps.array), len(sizes.taps.array) // 2
+    Past, remember = history(Complex[Sample], 2 * half + 1)
+
+    class Matcher(Record):
+        past: Past
+
+    @kernel
+    def match(state: Matcher, sample: Complex[Sample]) -> Complex[Sample]:
+        remember(state.past, sample)
+        total = state.past[half] * taps[half]
+        for age in unrolled(range(half)):
+            total += (state.past[age] + state.past[2 * half - age]) * taps[age]
+        return Complex[Sample](total)
+
+    return match
 
 
 class Heard(Record):
@@ -194,6 +228,7 @@ def _scales(parameters: stages.ReportParameters) -> dict[str, float]:
     return {name: min(getattr(parameters, name), float(Scale.max)) for name in ("tuning", "frequency")}
 
 
+matcher = Tracker(stages.MATCHER, _matching)
 gate = Tracker(stages.GATE, join_locks)
 slicer = Tracker(stages.SLICER, slice_sign)
 decoder = Tracker(stages.DECODER, _comparing)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
+from reference import Numbers, linear
 from reference.blocks import gardner
 from reference.blocks.streams import block_twin
 from reference.parameters import Parameters, parameter
@@ -69,6 +70,10 @@ def _start_watcher(parameters: gardner.ClockParameters, seed: int) -> Filter:
     return run
 
 
+class MatcherParameters(Parameters):
+    taps: Numbers = parameter(Numbers([1]), "an odd number of them, symmetric", size=True)
+
+
 class SplitterParameters(Parameters):
     share: float = parameter(0.02, "of the way to a sample's frequency that its tone moves", low=0, high=0.5)
 
@@ -121,5 +126,6 @@ def _start_reporter(parameters: ReportParameters, seed: int) -> Filter:
 
 DECODER = _twin("decoder", "bit", _start_decoder, DecoderParameters())
 WATCHER = _twin("watcher", "output locked symbol beat", _start_watcher, gardner.ClockParameters(iq=True))
+MATCHER = _twin("matcher", "output", lambda own, seed: linear(own.taps.array)(own, seed), MatcherParameters())
 SPLITTER = _twin("splitter", "output frequency", _start_splitter, SplitterParameters())
 REPORTER = _twin("reporter", "frequency age", _start_reporter, ReportParameters())
