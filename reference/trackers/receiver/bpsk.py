@@ -14,11 +14,9 @@ from reference.trackers.receiver.common import (
     LOCKED,
     ReceiverParameters,
     decimation_and_delay,
-    disagreement,
     first_tuners,
-    receiver_twin,
     samples_per_symbol,
-    symbol_error_rate,
+    symbol_twin,
 )
 from reference.trackers.receiver.signals import Burst, bpsk_waveform, root_raised_cosine
 from reference.trackers.timing.model import LATENCY, SAMPLES_PER_SYMBOL
@@ -113,7 +111,8 @@ def _scenario(parameters: BpskParameters, samples: int, seed: int) -> Scenario:
     return burst.scenario(baseband, offset, burst.symbols == np.roll(burst.symbols, 1), _latency(parameters))
 
 
-TWIN = receiver_twin(
+TWIN = symbol_twin(
+    _latency,
     "bpsk",
     "Check baud ({baud:g}), and that the carrier is within 0.3 of it from centre_hz ({centre_hz:g}).",
     defaults=BpskParameters(),
@@ -131,10 +130,4 @@ TWIN = receiver_twin(
     ),
     scenario=_scenario,
     summary="differential BPSK, from raw samples to bits",
-    samples=48_000,
-    random=True,
-    loss=lambda rows, scenario, parameters: symbol_error_rate(rows, scenario, _latency(parameters)),
-    distance=disagreement,
-    loss_is_squared=False,
-    margin=0.1,
 )

@@ -1,6 +1,7 @@
 """What the receivers share: the signal's description, the first decimation, and how they are judged."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -176,3 +177,18 @@ def disagreement(rows: Columns, other: Columns, parameters: Any) -> float:
         )
         wrong.append(np.where(theirs["locked"][nearest] == 1, differs, 0.1)[ours["locked"] == 1])
     return float(np.concatenate(wrong).sum() / max(sum(map(len, wrong)), _LEAST_SYMBOLS))
+
+
+def symbol_twin(latency: Callable[[Any], float], name: str, advice: str, **fields: Any) -> Twin:
+    """A receiver of bits. Its loops run free on noise, so it is judged as a random filter is."""
+    return receiver_twin(
+        name,
+        advice,
+        samples=48_000,
+        random=True,
+        loss=lambda rows, scenario, parameters: symbol_error_rate(rows, scenario, latency(parameters)),
+        distance=disagreement,
+        loss_is_squared=False,
+        margin=0.1,
+        **fields,
+    )

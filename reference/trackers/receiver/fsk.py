@@ -11,11 +11,9 @@ from reference.trackers.receiver.common import (
     LOCKED,
     ReceiverParameters,
     decimation_and_delay,
-    disagreement,
     first_tuners,
-    receiver_twin,
     samples_per_symbol,
-    symbol_error_rate,
+    symbol_twin,
 )
 from reference.trackers.receiver.signals import Burst, fsk_waveform
 from reference.twin import Column, Scenario
@@ -92,7 +90,8 @@ def _scenario(parameters: FskParameters, samples: int, seed: int) -> Scenario:
     return burst.scenario(baseband, offset, burst.symbols > 0, _latency(parameters))
 
 
-TWIN = receiver_twin(
+TWIN = symbol_twin(
+    _latency,
     "fsk",
     "Check baud ({baud:g}), centre_hz ({centre_hz:g}) and deviation_hz, which is from the centre to a tone.",
     defaults=FskParameters(),
@@ -105,11 +104,4 @@ TWIN = receiver_twin(
     ),
     scenario=_scenario,
     summary="two-tone FSK, from raw samples to bits",
-    samples=48_000,
-    # It draws no numbers, but its loops run free on noise, so two runs are compared as if it did.
-    random=True,
-    loss=lambda rows, scenario, parameters: symbol_error_rate(rows, scenario, _latency(parameters)),
-    distance=disagreement,
-    loss_is_squared=False,
-    margin=0.1,
 )
