@@ -24,7 +24,7 @@ class FirParameters(FilterParameters):
     def updated(self, values: Mapping[str, object]) -> Self:
         """`taps` may also be the coefficients themselves, as scipy gives them."""
         values = dict(values)
-        if np.ndim(values.get("taps")) > 0:  # type: ignore[arg-type]
+        if isinstance(values.get("taps"), list | tuple | np.ndarray):
             values["coefficients"] = values.pop("taps")
         return super().updated(values)
 

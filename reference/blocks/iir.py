@@ -20,7 +20,7 @@ class IirParameters(FilterParameters):
     def updated(self, values: Mapping[str, object]) -> Self:
         """`sections` may also be the sections themselves, as scipy gives them."""
         values = dict(values)
-        if np.ndim(values.get("sections")) > 0:  # type: ignore[arg-type]
+        if isinstance(values.get("sections"), list | tuple | np.ndarray):
             values["coefficients"] = values.pop("sections")
         return super().updated(values)
 
