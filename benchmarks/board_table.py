@@ -2,7 +2,7 @@
 
     python benchmarks/board_table.py [--write] [--samples N] [--boards B ...] [--methods NAME ...]
 
-It prints the exceptions, which `--write` puts into docs/boards.md. It ends with status 1 if any run differs or
+It prints the exceptions, which `--write` puts into docs/boards.md. It exits with 1 if any run differs or
 fails. Firmware that does not fit is no failure.
 """
 

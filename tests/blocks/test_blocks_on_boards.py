@@ -1,4 +1,4 @@
-"""Blocks are exact in buffers on the other cores. benchmarks/board_table.py runs each alone on every board."""
+"""Blocks are exact in buffers on the other cores. benchmarks/board_table.py runs each on every board."""
 
 import pytest
 
@@ -27,6 +27,8 @@ CHAINS = {
     [
         ("real", "cortex-m0", None, None),
         ("complex", "rv32", None, None),
+        ("complex", "cortex-m55", None, "qemu-system-arm"),
+        ("real", "cortex-m33", None, "qemu-system-arm"),
         ("complex", "hexagon", None, "qemu-hexagon"),
         ("real", "arduino-mega", None, "qemu-system-avr"),
         ("complex", "cortex-m4", "arm-none-eabi-gcc", "arm-none-eabi-gcc"),

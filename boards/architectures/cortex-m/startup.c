@@ -29,7 +29,7 @@ __attribute__((weak)) void bt_board_power_on(void) {}
 void bt_reset(void)
 {
     bt_board_power_on();
-#ifdef __ARM_FP
+#if defined(__ARM_FP) || defined(__ARM_FEATURE_MVE)
     SCB_CPACR |= CPACR_FPU_FULL_ACCESS;
     __asm__ volatile("dsb\n\tisb" ::: "memory");
 #endif

@@ -1,6 +1,7 @@
 """Reads from a firmware image how large its library is, and which kernel each instruction came from."""
 
 import bisect
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -26,7 +27,33 @@ def functions(path: Path) -> dict[str, range]:
     """Each function's addresses, by name."""
     with path.open("rb") as file:
         found = (symbol for _, symbol in _symbols(ELFFile(file)) if symbol["st_info"]["type"] == "STT_FUNC")
-        return {each.name: range(each["st_value"], each["st_value"] + each["st_size"]) for each in found}
+        starts = {each: each["st_value"] & ~1 for each in found}  # an odd address marks Thumb code
+        return {each.name: range(start, start + each["st_size"]) for each, start in starts.items()}
+
+
+def second_halves(path: Path) -> frozenset[int]:
+    """The addresses in the middle of Thumb's 32-bit instructions. None on another architecture."""
+    found = set()
+    with path.open("rb") as file:
+        elf = ELFFile(file)
+        if elf["e_machine"] != "EM_ARM":
+            return frozenset()
+        text: Any = elf.get_section_by_name(".text")
+        code, origin = text.data(), text["sh_addr"]
+        # The assembler marks where code ($t) and data ($d) begin.
+        tables: Any = elf.iter_sections("SHT_SYMTAB")
+        marks = sorted(
+            (s["st_value"], s.name[:2])
+            for t in tables
+            for s in t.iter_symbols()
+            if s.name[:2] in ("$t", "$d")
+        )
+    for (at, kind), (end, _) in itertools.pairwise([*marks, (origin + len(code), "")]):
+        while kind == "$t" and at < min(end, origin + len(code)):
+            is_long = code[at - origin + 1] >= 0xE8
+            found.update([at + 2] * is_long)
+            at += 4 if is_long else 2
+    return frozenset(found)
 
 
 def sizes(path: Path, firmware_sources: set[str], with_variables: bool = False) -> tuple[int, int]:

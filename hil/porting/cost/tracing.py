@@ -5,6 +5,7 @@ import threading
 import zlib
 from collections import Counter
 from collections.abc import Iterable
+from pathlib import Path
 from typing import IO
 
 import boards
@@ -23,15 +24,18 @@ def has_qemu(board: boards.Board) -> bool:
     return bool(board.emulator_command) and "qemu-" in board.emulator_command[0]
 
 
-def _blocks_run(log: Iterable[bytes]) -> Iterable[tuple[int, ...]]:
-    """The addresses in each block that ran. QEMU lists a block just before it first runs it."""
+def _blocks_run(log: Iterable[bytes], second_halves: frozenset[int]) -> Iterable[tuple[int, ...]]:
+    """The addresses in each block that ran. QEMU lists a block just before it first runs it.
+
+    Its disassembler may not know Helium, and then lists an instruction as two.
+    """
     known: dict[bytes, tuple[int, ...]] = {}
     listed: list[int] = []
     for line in log:
         if line.startswith(b"Trace"):
             key = line.split(None, 3)[2]
             if listed:
-                known[key], listed = tuple(listed), []
+                known[key], listed = tuple(at for at in listed if at not in second_halves), []
             yield known[key]
         elif line.startswith(b"0x"):
             listed.append(int(line.partition(b":")[0], 16))
@@ -49,12 +53,13 @@ def built_in(firmware: Firmware, work: Workload) -> bytes:
     return b"".join(parts)
 
 
-def _read(log: IO[bytes], functions: dict[str, range], firmware: Firmware, work: Workload) -> Count:
+def _read(log: IO[bytes], elf: Path, firmware: Firmware, work: Workload) -> Count:
+    functions = symbols.functions(elf)
     result, runs, this_call = Count(), Counter[tuple[int, ...]](), None
     entry, main = functions[firmware.entry], functions["main"]
     mark, agrees = functions["bt_cost_mark"].start, functions["bt_cost_agrees"].start
     calls, budget = work.rounds * work.calls_a_round, work.budget
-    for block in _blocks_run(log):
+    for block in _blocks_run(log, symbols.second_halves(elf)):
         if block[0] == entry.start:
             this_call = Counter[tuple[int, ...]]()
         elif block[0] == mark:
@@ -87,7 +92,7 @@ def count(firmware: Firmware, image: boards.Image, work: Workload) -> Count:
         try:
             timer.start()
             assert qemu.stderr is not None
-            result = _read(qemu.stderr, symbols.functions(image.elf), firmware, work)
+            result = _read(qemu.stderr, image.elf, firmware, work)
         finally:
             timer.cancel()
             qemu.kill()
