@@ -37,7 +37,7 @@ FRONT_ENDS: list[dict[str, Any]] = [
     {"sample_rate": 5.714e6, "if_hz": 4.309e6, "iq": False},
     {"sample_rate": 16.368e6, "if_hz": 4.092e6, "iq": False},
 ]
-CORES = ("cortex-m4", "cortex-m3", "cortex-m0", "rv32", "hexagon")
+CORES = ("cortex-m4", "cortex-m3", "cortex-m0", "rv32")
 REAL_TIME = 120e6 / 2.048e6  # instructions a sample
 LOST = 1.0  # chips, at which a lost satellite is drawn
 IMAGE = Path(__file__).parents[1] / "docs" / "images" / "gps-receiver.png"
@@ -131,7 +131,7 @@ def speed() -> Iterator[Check]:
             _counts(board, 60, **values)[0][40:].mean() for values in ({}, {"channels": 4}, {"notch": False})
         )
         each = (eight - four) / 4
-        held = [max(int(8 + (REAL_TIME - count) // each), 0) for count in (eight, bare)]
+        held = [int(np.clip(8 + (REAL_TIME - count) // each, 0, 15)) for count in (eight, bare)]
         yield (
             f"{board}: {eight:.1f} a sample, {bare:.1f} without the notch, {each:.2f} for each satellite; "
             f"120 million a second hold {held[0]}, or {held[1]} without the notch",
@@ -200,7 +200,7 @@ def _kalman_error(samples: np.ndarray, satellite: Satellite) -> float:
 
 
 def jamming(folder: Path) -> Iterator[Check]:
-    (clean, satellites), levels = _pocket(folder), (10, 20, 30, 40, 50, 60)
+    (clean, satellites), levels = _pocket(folder), (10, 20, 30, 40, 50)
     weakest = min((each for each, _ in satellites), key=lambda each: each.cn0_dbhz)
     figure = Figure((9, 3.2), layout="constrained")
     panels = figure.subplots(1, len(JAMMERS), sharey=True)

@@ -12,6 +12,7 @@ from fixedpoint import (
     Array,
     Complex,
     Fixed,
+    Flag,
     Record,
     Word,
     abs2,
@@ -75,6 +76,7 @@ class Probe(Record):
     shift: Shift
     last_shift: Shift
     snapshot: Array[Array[Word, RING_WORDS], 2]
+    reuses: Flag  # the last probe's snapshot
     frames: Slice  # of the snapshot
     time: Lapse
     clock: Phase  # at the snapshot's first sample
@@ -176,7 +178,7 @@ def work_on(probe: Probe, baseband: Baseband, rates: Rates, task: Any, part: Sli
         for eight in range(0, HALF, 8):
             for at in unrolled(range(8)):
                 probe.signal[part % 2 * HALF + eight + at] = Bin(0, 0)
-    elif task == Task.SNAPSHOT:
+    elif task == Task.SNAPSHOT and not probe.reuses:
         _take_snapshot(probe, baseband, rates)
     elif task == Task.SPLIT_SIGNAL:
         split(probe.work, probe.signal, part % SLICES[Task.SPLIT_SIGNAL])

@@ -131,6 +131,7 @@ def _look_again(search: Search, channels: Any, baseband: Baseband) -> Flag:
     """Give the next lost satellite its turn, if there is any."""
     for index in range(search.lost_turn, _SATELLITES):
         if search.lost >> index & 1:
+            search.probe.reuses = 0
             search.lost_turn, search.is_second_look, doppler = index + 1, 1, search.losses[index].doppler
             if Lapse(baseband.time - search.losses[index].until) >= 0:
                 search.lost = search.lost & Word(~(1 << index))
@@ -171,6 +172,8 @@ def _plan(search: Search, channels: Any, baseband: Baseband, budget: Budget) -> 
         if Lapse(baseband.time - search.next_lost) >= 0:
             search.lost_turn, search.next_lost = 0, Lapse(baseband.time + rules.LOST_PAUSE_MS)
         return 0
+    # A data bit's edge moves the peak to a neighbouring frequency, which must then see the same snapshot.
+    search.probe.reuses = search.sky_part > 0 and not search.is_second_look
     search.lost_turn, search.is_second_look = 0, 0
     if _is_tracked(channels, search.sky_index + 1):
         _next_satellite(search, baseband, budget)

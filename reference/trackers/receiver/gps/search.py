@@ -57,6 +57,7 @@ class Search:
         self._lost: dict[int, tuple[float, int]] = {}  # the last Doppler shift, and until when it is tried
         self._now = self._credit = self._held_code = 0
         self._lost_turn = self._next_lap = self._next_lost = 0
+        self._snapshot: tuple[int, int, np.ndarray] | None = None  # first sample, time and signs
         self._sky, self._work = self._laps(), self._plan()
 
     @property
@@ -131,13 +132,14 @@ class Search:
         yield rules.CHARGES[Task.REPLICA]
 
     def _look_again(self, prn: int) -> Work:
-        doppler, until = self._lost[prn]
+        (doppler, until), self._snapshot = self._lost[prn], None
         if self._time >= until:
             del self._lost[prn]
         if prn not in self._lost or self._is_tracked(prn):
             yield rules.CHARGES[Task.PLAN]
             return
         (find,) = yield from self._correlate(prn, rules.QUICK_MS, doppler % 1000, [int(doppler // 1000)])
+        self._snapshot = None
         if find.score > rules.REFOUND_SCORE:
             self._finds[prn] = find
         yield rules.CHARGES[Task.SCAN]
@@ -158,6 +160,7 @@ class Search:
                     yield self._look(prn, milliseconds, part, lap % 2 / 2, finds)
 
     def _look(self, prn: int, milliseconds: int, part: int, stagger: float, finds: list[Find]) -> Work:
+        self._snapshot = self._snapshot if part else None
         shifts = list(range(-rules.REACH_KHZ, rules.REACH_KHZ + (part == 0)))
         finds += yield from self._correlate(prn, milliseconds, (part + stagger) * 1000 / milliseconds, shifts)
         if part == milliseconds - 1:
@@ -175,9 +178,13 @@ class Search:
         """The best code phase at `hz` plus each of `shifts` kHz. The caller charges the last slice."""
         parameters, held, self._held_code = self._parameters, self._held_code, prn
         yield rules.CHARGES[Task.PLAN] + _charge(Task.CLEAR if held == prn else Task.CHIPS, Task.CLEAR)
-        frames, time = rules.snapshot_frames(milliseconds, parameters.period), self._time
-        at = np.arange(self._now - frames * rules.FRAME, self._now)
-        wiped = self._signs(int(at[0]), len(at)) * np.exp(-2j * np.pi * hz / parameters.rate * (at - at[0]))
+        frames = rules.snapshot_frames(milliseconds, parameters.period)
+        if self._snapshot is None:
+            first = self._now - frames * rules.FRAME
+            self._snapshot = first, self._time, self._signs(first, frames * rules.FRAME)
+        first, time, signs = self._snapshot
+        at = first + np.arange(len(signs))
+        wiped = signs * np.exp(-2j * np.pi * hz / parameters.rate * (at - first))
         points = np.floor(at * (POINTS / parameters.period) + 0.5).astype(np.int64) % POINTS
         folded = np.bincount(points, wiped.real, POINTS) + 1j * np.bincount(points, wiped.imag, POINTS)
         spectrum = _clipped(fft(folded), _SIGNAL_LIMIT)
