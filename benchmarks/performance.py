@@ -66,7 +66,8 @@ def against_float(costs):
 
 def libraries():
     rows = []
-    for family in CATALOGUE:
+    # Receivers work in buffers, and receiver_acceptance.py judges their worst one.
+    for family in (name for name in CATALOGUE if name != "receiver"):
         for position, tracker in enumerate(methods(family).values()):
             cost = hil.measure_cost(tracker)
             ram, spread = cost.ram_bytes + cost.stack_bytes, cost.instructions_max / cost.instructions_mean

@@ -211,7 +211,10 @@ class FunctionCompiler(Frame):
             value = as_declared(self, shape, value, f"The result of {name}()")
         if isinstance(value, Place | Built):
             if isinstance(value, Place) and value.root.kind == "argument" and not self._is_entry:
-                raise KernelError(f"{name}() cannot return storage that it was given.", "Return its index.")
+                raise KernelError(
+                    f"{name}() cannot return storage that it was given.",
+                    "Return its index, or a new record of its fields.",
+                )
             self.result = self.result or Root("result", value.shape, "result")
             places.note_formats(self, value.shape)
             places.store(self, Place(self.result), value)

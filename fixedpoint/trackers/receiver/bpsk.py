@@ -4,7 +4,6 @@ import math
 
 from fixedpoint import Tracker
 from fixedpoint.blocks import afc, agc, costas, fir, gardner, resampler
-from fixedpoint.trackers.receiver.particles import particles
 from fixedpoint.trackers.receiver.stages import (
     amplifier,
     dater,
@@ -17,6 +16,7 @@ from fixedpoint.trackers.receiver.stages import (
     tuners,
     watcher,
 )
+from fixedpoint.trackers.timing import METHODS as TIMING
 from reference.blocks.resampler import length
 from reference.trackers.receiver.bpsk import TWIN, BpskParameters, Layout, layout
 from reference.trackers.receiver.common import decimation_and_delay
@@ -31,7 +31,7 @@ def _particles(parameters: BpskParameters, found: Layout, report: Tracker) -> li
     if abs(working / SAMPLES_PER_SYMBOL - 1) > 1e-4:
         stages.append(resampler(ratio=SAMPLES_PER_SYMBOL / working, taps=6))
         delay += found.decimation * (length(stages[-1].twin.defaults) - 1) / 2
-    detector = particles(
+    detector = TIMING["robust"](
         particles=parameters.particles,
         noise_variance=parameters.noise_variance,
         rolloff=parameters.rolloff,

@@ -198,6 +198,7 @@ def receiver(method: Any, sizes: Any) -> tuple[Any, Any]:
             clock.elapsed = Elapsed(clock.elapsed - SAMPLES_PER_SYMBOL)
             try_symbols(state, params, 0, early)
             state.stage = WEIGHING
-        return state.decision
+        # A copy, so that a chain can call this step.
+        return Decision(state.decision.bit, state.decision.delay, state.decision.ready)
 
     return init, step
