@@ -12,6 +12,7 @@ from hil.coverage.stimulus import Case
 
 # Roughly, on one core of today. Counting nodes and not seconds keeps the report the same on any computer.
 _NODES_A_SECOND = 800_000
+_FIRST_STEP = 5  # times the allowance, so that a heavy filter still gets one step
 _NODES_A_NUMBER = 6  # to build a number of the storage, or to read it back
 
 
@@ -41,7 +42,8 @@ class PlainPython:
         while count < len(case.inputs):
             more = len(case.inputs) if whole else min(count + count // 4 + 1, len(case.inputs))
             model.run(case.inputs[count:more])
-            if (work := fixed + each * more + model.tally()[WORK][HELD]) > self._left:  # type: ignore[attr-defined]
+            most = self._left * (_FIRST_STEP if more == 1 and not whole else 1)
+            if (work := fixed + each * more + model.tally()[WORK][HELD]) > most:  # type: ignore[attr-defined]
                 break
             count, spent = more, work
         self._left -= spent
