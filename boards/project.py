@@ -72,6 +72,11 @@ def firmware_files(board: Board, library_sources: Iterable[str], baud: int | Non
     return files
 
 
+def protocol_files() -> dict[str, str]:
+    """The firmware's end of the link, by file name, for a project that has its own main loop."""
+    return {path.name: read_text(path) for path in sorted((PACKAGE / "protocol").glob("bittrue_*.[ch]"))}
+
+
 def _firmware_sources(board: Board) -> dict[str, Path]:
     """By file name. A board's own file replaces a shared one of the same name, such as startup.c."""
     shared = [

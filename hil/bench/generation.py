@@ -14,6 +14,7 @@ from pathlib import Path
 import boards
 import fixedpoint
 from hil import defaults
+from hil.bench.packages import checked_package, package_files
 from hil.errors import UsageError
 from hil.foreign import c_files
 from hil.jobs.job import Job, JobLike
@@ -44,17 +45,25 @@ def generate(
     board: PathName = defaults.BOARD,
     baud: int | None = None,
     block: int | None = None,
+    package: str | None = None,
 ) -> list[Path]:
     """Write `lib/`, `firmware/`, a Makefile and a CMakeLists.txt into `folder`, and return their paths.
 
     A file in the way that is not bittrue's own unedited output is kept as NAME.orig, with a warning.
     With `block`, the test firmware can call `_process` on up to that many samples.
+    With `package`, "arduino" or "cmake", the folder is a library for that framework, and suits any board.
     """
     job, folder = Job.of(job), Path(folder)
     description = boards.load(board)
     if folder.exists() and not folder.is_dir():
         raise UsageError(f"{folder} is a file. Give the name of a folder to write.")
-    texts = project_files(job.design, description, baud, checked_block(block))
+    if package is None:
+        texts = project_files(job.design, description, baud, checked_block(block))
+    else:
+        package = checked_package(package)
+        if package == "cmake" and baud is not None:
+            job.warn("--baud has no effect on a CMake package: your own code sets up the UART.")
+        texts = package_files(job.design, package, description.line_rate(baud), checked_block(block))
     files = {name: text.encode() for name, text in texts.items()}
     earlier = _read_manifest(folder)
     digests = {name: _digest(data) for name, data in sorted(files.items())}

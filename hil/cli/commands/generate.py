@@ -18,6 +18,10 @@ def command(
     board: Board = defaults.BOARD,
     baud: Baud = None,
     block: Block = None,
+    package: Annotated[
+        str | None,
+        option("--package", metavar="KIND", help="arduino or cmake: a library for any board of your own."),
+    ] = None,
     json: Json = None,
 ) -> None:
     """Write a tracker as C, with test firmware for a board.
@@ -26,15 +30,34 @@ def command(
     """
     if json is not None and json.parent != output:
         check_outputs([json], job.input_files())
-    paths = hil.generate(job, output, board=board, baud=baud, block=block)
+    paths = hil.generate(job, output, board=board, baud=baud, block=block, package=package)
     names = [path.relative_to(output).as_posix() for path in paths]
     if json is not None:
-        write_json(json, {"tracker": job.tracker.name, "board": board, "folder": output, "files": names})
-    library = [name.removeprefix("lib/") for name in names if name.startswith("lib/")]
+        target = {"board": None if package else board, "package": package and package.lower()}
+        write_json(json, {"tracker": job.tracker.name, **target, "folder": output, "files": names})
     terminal.say(f"Wrote {job.tracker.name} to {output}")
-    parts = [
-        ("lib/", f"for your own firmware: {', '.join(library)}"),
+    terminal.say_table(_parts(names, board, package and package.lower()), "  ")
+
+
+def _parts(names: list[str], board: str, package: str | None) -> list[tuple[str, str]]:
+    folder = "src/" if package == "arduino" else "lib/"
+    files = ", ".join(name.removeprefix(folder) for name in names if name.startswith(folder))
+    library = (folder, f"for your own firmware: {files}")
+    if package == "arduino":
+        return [
+            library,
+            ("examples/Track/", "a sketch that uses it"),
+            ("examples/Verify/", "a sketch for `bittrue verify --port`"),
+            ("library.*", "put the whole folder in Arduino's libraries/ or PlatformIO's lib/"),
+        ]
+    if package == "cmake":
+        return [
+            library,
+            ("protocol/", "for `bittrue verify --port`"),
+            ("CMakeLists.txt", "a target for each, for add_subdirectory"),
+        ]
+    return [
+        library,
         ("firmware/", f"test firmware for {board}"),
         ("Makefile, CMakeLists.txt", "build both without Python"),
     ]
-    terminal.say_table(parts, "  ")
