@@ -20,7 +20,7 @@ _LARGEST_EMULATED = 256 << 20
 _KEYS = (
     *("version", "name", "summary", "core", "clock_hz", "flash", "ram", "interrupts", "cycle_counter"),
     *("sources", "drivers", "receive_buffer", "baud", "bauds", "boot_seconds", "usb_ids"),
-    *("emulator", "programmers"),
+    *("usb_serials", "cycles_note", "emulator", "programmers"),
 )
 PROGRAMMERS = ("pyocd", "openocd", "avrdude")
 
@@ -62,6 +62,10 @@ class Board:
     """Each tool that can flash it, with the arguments that select this board; the preferred one first."""
     flashing_hint: str
     """A way to flash it without those tools."""
+    usb_serials: tuple[str, ...] = ()
+    """How its USB serial number starts, where other models share its USB id."""
+    cycles_note: str = ""
+    """What to know when reading its cycle counts."""
 
     @property
     def flash_bytes(self) -> int | None:
@@ -146,6 +150,8 @@ def _read(path: Path) -> Board:
         emulator_command=command,
         programmers=programmers,
         flashing_hint=flashing_hint,
+        usb_serials=tuple(text.upper() for text in settings.texts("usb_serials")),
+        cycles_note=" ".join(settings.text("cycles_note", "").split()),
     )
 
 

@@ -10,6 +10,7 @@ from boards import programs
 from boards.description import Board
 from boards.errors import BoardError, BoardUsageError
 from boards.image import Image
+from boards.probes import probe_arguments
 from boards.serial_ports import check_access, ports_of
 
 # The tools run beside a copy with this name: Tcl and avrdude would read meaning into a user's path.
@@ -35,10 +36,14 @@ _DIAGNOSES = [
         "Another program is using the board. Close the debugger or serial monitor.",
     ),
     (
-        r"No connected debug probes|No target device available|Error: open failed|No J-Link device found"
+        r"No connected debug probe|No target device available|Error: open failed|No J-Link device found"
         r"|unable to find a matching CMSIS-DAP",
         "No debug probe was found. Plug the board in with a USB cable that carries data; "
         "`bittrue doctor` shows what is plugged in.",
+    ),
+    (
+        r'invalid (?:sub)?command.*"(?:adapter )?serial',
+        "This OpenOCD cannot be told which probe to use. Install 0.12 or later.",
     ),
     (
         r"Target type (\S+) not recognized",
@@ -55,8 +60,8 @@ _DIAGNOSES = [
 def flash(board: Board, image: Image, port: str | None = None, programmer: str | None = None) -> str:
     """Writes `image` to the board and starts it. Returns the name of the tool that did.
 
-    `programmer` defaults to the first of the board's that is installed. `port` is for avrdude alone, and
-    defaults to the one port with this board's USB id.
+    `programmer` defaults to the first of the board's that is installed. `port` defaults to the one port with
+    this board's USB id. avrdude writes through it; pyOCD and OpenOCD use the probe that it belongs to.
     """
     tool = choose_programmer(board, programmer)
     own = list(dict(board.programmers)[tool])
@@ -64,6 +69,8 @@ def flash(board: Board, image: Image, port: str | None = None, programmer: str |
         port = port or _only_port(board)
         check_access(port)  # avrdude goes on trying a port that it could not open.
         own += ["-P", str(Path(port).absolute()) if Path(port).exists() else port]
+    if tool != "avrdude":
+        own = probe_arguments(board, tool, own, port) + own  # First: a board's script may open the probe.
     command = [programs.require(tool, f"flash {board.name}"), *_ARGUMENTS[tool](own)]
     with tempfile.TemporaryDirectory(prefix="bittrue-") as folder:
         Path(folder, _HEX).write_text(image.intel_hex())

@@ -1,6 +1,7 @@
 """The serial ports of this computer, and which boards they may belong to."""
 
 import os
+import re
 from dataclasses import dataclass
 
 from boards.description import Board, load, names
@@ -14,6 +15,13 @@ class SerialPort:
     usb_id: str | None
     problem: str | None
     """Why it cannot be opened, with the remedy."""
+    serial_number: str | None = None
+
+    def may_be(self, board: Board) -> bool:
+        """Whether its USB id, and its serial number where that tells models apart, are this board's."""
+        if board.usb_serials and self.serial_number:
+            return self.usb_id in board.usb_ids and self.serial_number.upper().startswith(board.usb_serials)
+        return self.usb_id in board.usb_ids
 
 
 def serial_ports() -> list[SerialPort]:
@@ -26,6 +34,7 @@ def serial_ports() -> list[SerialPort]:
             "" if port.description == "n/a" else port.description,
             None if port.vid is None else f"{port.vid:04x}:{port.pid:04x}",
             _problem(port.device),
+            port.serial_number,
         )
         for port in sorted(comports())
     ]
@@ -33,14 +42,30 @@ def serial_ports() -> list[SerialPort]:
 
 def ports_of(board: Board) -> list[str]:
     """The serial ports whose USB id is this board's."""
-    return [port.device for port in serial_ports() if port.usb_id in board.usb_ids]
+    return [port.device for port in serial_ports() if port.may_be(board)]
+
+
+def find_port(device: str) -> SerialPort | None:
+    """The listed port that `device` names, perhaps through a link or in another spelling."""
+
+    def plain(name: str) -> str:
+        name = name.removeprefix("\\\\.\\")
+        if re.fullmatch(r"COM\d+", name.upper()):
+            return name.upper()
+        return os.path.realpath(name).replace("/dev/tty.", "/dev/cu.")  # macOS has both for each port.
+
+    return next((port for port in serial_ports() if plain(port.device) == plain(device)), None)
+
+
+def boards_on(device: str) -> list[Board]:
+    """The shipped boards that the port's USB id suggests."""
+    port = find_port(device)
+    return [board for board in map(load, names()) if port.may_be(board)] if port else []
 
 
 def boot_seconds(board: Board, port: str) -> int:
     """How long to keep quiet after opening `port`, for `board` or for the one that its USB id suggests."""
-    usb_ids = {each.usb_id for each in serial_ports() if each.device in (port, os.path.realpath(port))}
-    suggested = [other for other in map(load, names()) if usb_ids.intersection(other.usb_ids)]
-    return max(each.boot_seconds for each in [board, *suggested])
+    return max(each.boot_seconds for each in [board, *boards_on(port)])
 
 
 def check_access(device: str) -> None:

@@ -28,7 +28,7 @@ def survey(boards: list[Board] | None = None) -> dict[str, Any]:
     with ThreadPoolExecutor() as threads:
         found = dict(zip(purposes, threads.map(_examine, purposes, purposes.values()), strict=True))
     ports = [
-        dataclasses.asdict(port) | {"boards": [each.name for each in boards if port.usb_id in each.usb_ids]}
+        dataclasses.asdict(port) | {"boards": [each.name for each in boards if port.may_be(each)]}
         for port in serial_ports()
     ]
     return {

@@ -17,6 +17,8 @@
 #define USART2_DR BT_REGISTER(0x40004404u)
 #define USART2_BRR BT_REGISTER(0x40004408u)
 #define USART2_CR1 BT_REGISTER(0x4000440Cu)
+#define DWT_CTRL BT_REGISTER(0xE0001000u)
+#define DEMCR BT_REGISTER(0xE000EDFCu)
 #define DBGMCU_CR BT_REGISTER(0xE0042004u)
 
 #define CR_PLLON (1u << 24)
@@ -43,6 +45,8 @@
 #define CR1_TE (1u << 3)
 #define CR1_RXNEIE (1u << 5)
 #define CR1_UE (1u << 13)
+#define CTRL_CYCCNTENA (1u << 0)
+#define DEMCR_TRCENA (1u << 24)
 #define CR_DBG_SLEEP (1u << 0)
 
 #define HSI_HZ 16000000u
@@ -146,4 +150,11 @@ void bt_board_write(const uint8_t *bytes, size_t count)
     }
 }
 
-uint32_t bt_board_cycles(void) { return BT_DWT_CYCCNT; }
+/* Starting the counter at reset is not enough: pyOCD stops it when it disconnects, by clearing DEMCR. */
+uint32_t bt_board_cycles(void)
+{
+    if (!(DEMCR & DEMCR_TRCENA) || !(DWT_CTRL & CTRL_CYCCNTENA)) {
+        bt_cycle_counter_start();
+    }
+    return BT_DWT_CYCCNT;
+}

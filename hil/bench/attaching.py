@@ -12,7 +12,7 @@ from pathlib import Path
 import boards
 import codegen
 import fixedpoint
-from boards.serial_ports import boot_seconds
+from boards.serial_ports import boards_on, boot_seconds
 from hil import defaults
 from hil.bench.generation import checked_block, project_files, write_project
 from hil.errors import UsageError
@@ -82,6 +82,22 @@ class Bench:
     def is_physical(self) -> bool:
         """Whether the port can lead to real hardware. Only there does a cycle count mean anything."""
         return self.port is not None and not self.port.startswith(_VIRTUAL_PORTS)
+
+    @property
+    def cycles_note(self) -> str:
+        """What to say beside cycles from this board, or from the one that the port's USB id suggests."""
+        unnamed = self.port is not None and self.board is None
+        suggested = boards_on(str(self.port)) if unnamed else [self.description]
+        return " ".join(board.cycles_note for board in suggested).strip()
+
+    def counted_cycles(self, cycles: int | None, job: Job) -> int | None:
+        """A run's cycles, if they mean something: not from an emulator, nor from a counter that stood."""
+        if self.is_physical and cycles == 0:
+            job.warn(
+                f"The cycle counter of the board on {self.port} is not running, so no cycles are given. "
+                "A debugger may have stopped it: reset the board."
+            )
+        return cycles if self.is_physical and cycles else None
 
     def arguments(self) -> list[str]:
         """The command-line arguments that give this bench."""

@@ -112,8 +112,7 @@ def verify(
             job.warn(f"The compiler said of {source}:\n{attached.image.warnings.strip()[:_MOST_QUOTED]}")
         if source is not None and exactness.passed and not is_c:
             exactness.note_edits(edited_entries(source, job.design))
-        if not bench.is_physical:
-            exactness.cycles = None
+        exactness.cycles = bench.counted_cycles(exactness.cycles, job)
         job.warn_of_clipping(exactness.clipped)
         _review(job, runs)
         accuracy = judge_accuracy(job, runs, exactness.passed, trials)

@@ -148,6 +148,7 @@ def firmware_lines(result: Verdicts) -> list[str]:
         )
     if result.exactness.cycles:
         lines.append(f"{result.exactness.cycles / result.samples:,.0f} cycles a sample by the core's counter")
+        lines += filter(None, [result.bench.cycles_note])
     return lines
 
 

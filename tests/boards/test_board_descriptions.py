@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import boards
+from boards.project import protocol_files
 from hil.link import LinkError
 
 ROOT = Path(__file__).parents[2]
@@ -115,14 +116,12 @@ def test_name_stays_text_in_the_build_files(description):
 
 
 def test_protocol_drops_into_a_cpp_project(need, project, tmp_path, check_image):
-    """With the files that the manual lists, no definitions, and a main loop of the project's own."""
+    """With a package's files, no definitions, and a main loop of the project's own."""
     board = boards.load("host")
     folder, own = project(board), tmp_path / "own"
     shutil.copytree(folder / "lib", own)
-    manual = (ROOT / "docs" / "own-board.md").read_text()
-    for pattern in re.findall(r"`(firmware/bittrue_[^`]+)`", manual):
-        for path in folder.glob(pattern):
-            shutil.copy(path, own)
+    for name in [*protocol_files(), "bittrue_app.c", "bittrue_app.h"]:
+        shutil.copy(folder / "firmware" / name, own)
     (own / "main.cpp").write_text(
         '#include <unistd.h>\n#include "bittrue_board.h"\n#include "bittrue_link.h"\n'
         "int bt_board_read() { uint8_t byte; if (read(0, &byte, 1) != 1) _exit(0); return byte; }\n"

@@ -18,6 +18,7 @@ import boards
 import hil
 from boards import programs
 from boards.emulation.ports import Terminal
+from boards.probes import probe_arguments
 from hil.cli.app import app
 from hil.link import fake
 
@@ -28,9 +29,9 @@ def plugged_in(monkeypatch):
     ports = []
     monkeypatch.setattr(serial.tools.list_ports, "comports", lambda: ports)
 
-    def plug(device, vendor, product):
+    def plug(device, vendor, product, serial_number=None):
         ports.append(ListPortInfo(str(device)))
-        ports[-1].vid, ports[-1].pid = vendor, product
+        ports[-1].vid, ports[-1].pid, ports[-1].serial_number = vendor, product, serial_number
 
     return plug
 
@@ -137,6 +138,57 @@ def test_port_is_found_by_usb_id_and_checked(installed, built, tools, plugged_in
     monkeypatch.setattr(os, "access", lambda *_: False)  # Root, as in CI, may open anything.
     with pytest.raises(boards.BoardError, match="no permission to open .*ttyACM0. Run `sudo "):
         boards.flash(board, image, str(first))
+
+
+def test_port_chooses_the_probe(built, tools, plugged_in, tmp_path):
+    board, image = built("microbit")
+    pyocd, openocd = tools("pyocd"), tools("openocd")
+    with pytest.raises(boards.BoardError, match="There is no USB port COM9"):
+        boards.flash(board, image, "COM9")
+    plugged_in("COM3", 0x0D28, 0x0204, "9904AB")
+    with pytest.raises(boards.BoardError, match="No microbit is plugged in.*another model"):
+        boards.flash(board, image)
+    with pytest.raises(boards.BoardUsageError, match="another model"):
+        boards.flash(board, image, "COM3")
+    assert not pyocd.exists() and hil.doctor("microbit")["ports"][0]["boards"] == []
+    plugged_in("COM4", 0x0D28, 0x0204, "9900AB")
+    boards.flash(board, image)
+    assert "--uid\n9900AB\n" in pyocd.read_text()
+    plugged_in(tmp_path / "ttyACM1", 0x0D28, 0x0204, "9901CD")
+    with pytest.raises(boards.BoardUsageError, match="Choose with --port"):
+        boards.flash(board, image)
+    (tmp_path / "by-id").symlink_to(tmp_path / "ttyACM1")
+    boards.flash(board, image, str(tmp_path / "by-id"), "openocd")
+    assert "-c\nadapter serial 9901cd\n-f\n" in openocd.read_text()
+    plugged_in("COM5", 0x0D28, 0x0204, "9900; shutdown")
+    with pytest.raises(boards.BoardUsageError, match="no usable serial number"):
+        boards.flash(board, image, "com5")
+
+
+def test_probe_of_a_board_with_two_ports_or_a_separate_adapter(plugged_in):
+    hifive, own = boards.load("hifive1"), dataclasses.replace(boards.load("microbit"), usb_ids=())
+    for port in ("COM1", "COM2"):
+        plugged_in(port, 0x1366, 0x1051, "000979012345")
+    plugged_in("COM3", 0x0403, 0x6001, "FTDI")
+    assert probe_arguments(hifive, "openocd", [], None) == ["-c", "adapter serial 979012345"]
+    assert probe_arguments(own, "pyocd", [], "COM3") == ["--uid", "979012345"]
+    with pytest.raises(boards.BoardUsageError, match="not among hifive1's"):
+        probe_arguments(hifive, "openocd", [], "COM3")
+    plugged_in("COM4", 0x0483, 0x374B, "066D")
+    with pytest.raises(boards.BoardUsageError, match="each of COM1, COM4"):
+        probe_arguments(own, "pyocd", [], "COM3")
+    assert probe_arguments(own, "openocd", ["-c", "adapter serial 066D"], "COM4") == []
+    with pytest.raises(boards.BoardUsageError, match="name the probe 066D"):
+        probe_arguments(own, "pyocd", ["--uid", "066D"], "COM1")
+
+
+def test_cycles_are_never_zero_and_come_with_the_boards_note(plugged_in):
+    job, bench = hil.Job("jump"), hil.Bench(port="COM3")
+    assert bench.counted_cycles(7, job) == 7 and not job.warnings
+    assert bench.counted_cycles(0, job) is None and "is not running" in job.warnings[0]
+    assert not bench.cycles_note
+    plugged_in("COM3", 0x1366, 0x1051)
+    assert "SPI flash" in bench.cycles_note
 
 
 def serve_boot_loader(port, memory):

@@ -100,9 +100,7 @@ class Nrf51(Chip):
         0x009D5000: 38400,
         0x00EBF000: 57600,
         0x01D7E000: 115200,
-        0x03AFB000: 230400,
-        0x075F7000: 460800,
-        0x10000000: 1_000_000,
+        0x04000000: 250000,
     }
 
     def status(self, address, value):
@@ -178,6 +176,21 @@ def test_start_up_gives_the_described_clock_and_rates(name, chip, project):
         clock, made = chip(board, boards.build(folder, board, baud=baud)).clock_and_baud()
         assert clock == board.clock_hz
         assert made == pytest.approx(baud, rel=0.005)
+
+
+def test_microbits_usb_bridge_makes_the_listed_rates():
+    for baud in boards.load("microbit").bauds:
+        assert 1.5e6 / (48_000_000 // (16 * baud) // 2) == pytest.approx(baud, rel=0.005)
+
+
+def test_nucleo_restarts_the_cycle_counter_that_a_debugger_stopped(project):
+    board, demcr = boards.load("nucleo-f446re"), 0xE000EDFC
+    chip = Stm32(board, boards.build(project(board), board))
+    for _ in range(2):
+        chip.machine.write(demcr, bytes(4))
+        chip.machine.call("bt_board_cycles")
+        assert chip.machine.read(demcr, 4) == (1 << 24).to_bytes(4, "little")
+        assert chip.values[0xE0001000] & 1
 
 
 def test_mega_divides_its_clock_to_the_listed_rates(installed, project):

@@ -194,4 +194,7 @@ def _cycles(job: Job, work: Workload, bench: Bench) -> float | None:
         run, raw = Foresight(attached.link, design), [work.raw(0, work.rounds)]
         pairs = run.every_row(raw) if work.keeps_idle_rows else run.ready_rows(raw, bench.block)
         replies = [reply for reply, _ in pairs]
-    return sum(reply.cycles or 0 for reply in replies) / sum(reply.count for reply in replies)
+    cycles = bench.counted_cycles(sum(reply.cycles or 0 for reply in replies), job)
+    if cycles and bench.cycles_note:
+        job.listener.note(bench.cycles_note)
+    return cycles and cycles / sum(reply.count for reply in replies)
