@@ -29,8 +29,9 @@ def suit_qemu(elf: Path) -> None:
         if file.read(4) != b"\x7fELF" or (image := ELFFile(file))["e_machine"] != "EM_AVR":
             return
         text, symbols = image.get_section_by_name(".text"), image.get_section_by_name(".symtab")
-        # Tables come first in .text. The linker script marks where only instructions follow.
-        marks = symbols and symbols.get_symbol_by_name("bt_code_start")  # type: ignore[attr-defined]
+        # Tables come first in .text. Our linker script, or avr-gcc's, marks where only instructions follow.
+        named = symbols and symbols.get_symbol_by_name  # type: ignore[attr-defined]
+        marks = named and (named("bt_code_start") or named("__dtors_end"))
         if text is None or not marks:
             return
         start = marks[0]["st_value"] - text["sh_addr"]

@@ -1,6 +1,5 @@
 """`generate --package`, built by the frameworks' own tools outside the checkout."""
 
-import dataclasses
 import json
 import subprocess
 from pathlib import Path
@@ -10,6 +9,7 @@ from typer.testing import CliRunner
 
 import boards
 import hil
+from boards.building.avr import suit_qemu
 from hil.cli.app import app
 
 ARDUINO = Path("/usr/share/arduino/hardware")
@@ -42,8 +42,7 @@ def run(*command):
 
 def start(board, elf):
     """Someone else's build in the board's emulator, which needs nothing of an image but its file."""
-    facts = dict.fromkeys(field.name for field in dataclasses.fields(boards.Image))
-    return boards.start(board, boards.Image(**facts | {"elf": elf}))
+    return boards.start(board, boards.Image(elf, 0, 0, 0, board.baud))
 
 
 @pytest.fixture
@@ -71,12 +70,14 @@ def build_sketch(need, tmp_path):
 
 def test_arduino_builds_both_sketches_and_one_passes_verify(build_sketch, installed, tmp_path):
     board, library = installed("arduino-mega"), tmp_path / "libraries" / "Jump"
-    hil.generate("jump", library, package="arduino")
-    assert json.loads((library / "library.json").read_text())["headers"] == "jump_pulse.h"
-    assert b"jump_pulse_default_params" in build_sketch(library, "Track").read_bytes()
-    with start(board, build_sketch(library, "Verify")) as running:
-        result = hil.verify("jump", port=running.port)
-    assert result.passed and result.samples >= 1000
+    job = hil.Job("hop", samples=20)  # whose coefficients take several requests, back to back
+    hil.generate(job, library, package="arduino")
+    assert json.loads((library / "library.json").read_text())["headers"] == "hop_bank.h"
+    assert b"hop_bank_default_params" in build_sketch(library, "Track").read_bytes()
+    suit_qemu(elf := build_sketch(library, "Verify"))
+    with start(board, elf) as running:
+        result = hil.verify(job, port=running.port)
+    assert result.passed and result.samples == 20
 
 
 def test_arduino_compiles_own_c_once(tmp_path):
