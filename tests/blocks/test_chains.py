@@ -85,7 +85,7 @@ def test_a_stage_can_be_called_by_hand_for_feedback():
 
 def test_ranges_and_tune_reach_every_stage():
     joined = chain("pair", fir(taps=9, decimate=2), iir(sections=1))
-    assert {"Tap", "Joint"} <= {proposal.name for proposal in hil.ranges(joined).formats}
+    assert {"Tap", "Joint"} <= {proposal.format.name for proposal in hil.ranges(joined).formats}
     assert (
         hil.Job(joined, config=hil.Config(formats={"Tap": (12, 11)})).design.params.leaves[0].format.bits
         == 12
