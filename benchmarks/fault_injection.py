@@ -56,7 +56,7 @@ def passes(folder: Path, source: str, seconds: float, *flags: str) -> bool:
 
 def branches(folder: Path, source: str) -> list[tuple[str, int, bool]]:
     """Each with its file, its line, and whether it was taken. A primitive counts once."""
-    if not passes(folder, source, 600, "--coverage", "-Dalways_inline="):
+    if not passes(folder, source, 600, "--coverage"):
         sys.exit(f"With no fault in it: {subprocess.getoutput(str(folder / 'library'))}")
     call(folder, "gcov", "-b", "--json-format", *map(str, folder.glob("*.gcda")))
     (report,) = folder.glob("*.json.gz")

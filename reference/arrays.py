@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 MOST_FILE_BYTES = 1 << 20
-_COMMENT = re.compile(r"(#|//|%).*")
+# A spreadsheet's error cell, such as #REF!, starts no comment.
+_COMMENT = re.compile(r"(#(?!N/A|(DIV/0|REF|VALUE|NUM|NULL)!|NAME\?)|//|%).*")
+_BRACKETED = re.compile(r"\(\s*[\d.]+([eE][-+]?\d+)?\s*\)")
 _BETWEEN = re.compile(r"[\s,;\[\]{}()\"]+")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
@@ -88,6 +90,10 @@ def _rows_of_text(lines: list[str], name: str, unit: str) -> list[list[float]]:
                 raise ValueError(
                     f"{unit} {place} of {name} has {word[:20]!r}, which is no number. Start a comment with #."
                 )
+        if bracketed := _BRACKETED.search(line):
+            raise ValueError(
+                f"{unit} {place} of {name} has {bracketed[0]}, which may mean a negative. Write it with its sign."
+            )
         is_lone_pair = len(lines) == 1 and re.fullmatch(r"\s*[-+]?\d+,\d+\s*", line)
         has_other_gaps = (
             "." not in line and re.search(r"\d,\d", line) and re.search(r"\d[;\s]+[-+\d]|,0\d", line)
