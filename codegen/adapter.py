@@ -3,7 +3,7 @@
 import re
 
 from codegen.identity import build_hash
-from codegen.library import Source, source_of
+from codegen.library import LARGEST_BY_VALUE, Source, source_of
 from codegen.text import render
 from fixedpoint import Design
 
@@ -13,7 +13,6 @@ _PLACES = {
     "sample": ("input", "input[index]"),
     "row": ("output", "output[index]"),
 }
-_LARGEST_BY_VALUE = 16  # bytes of an input
 _LARGEST_IDLE_ROW = 128  # bytes of an output that is worth handling when it is not ready
 
 
@@ -53,7 +52,7 @@ def adapter_for(design: Design, source: Source, block: int | None = None) -> dic
         block=block or 0,
         has_idle_rows=has_idle_rows(design),
     )
-    by_pointer = design.input.size > _LARGEST_BY_VALUE
+    by_pointer = design.input.size > LARGEST_BY_VALUE
     code = render(
         "app.c", name=source.name, visits=visits, has_ready=_has_ready(design), by_pointer=by_pointer
     )
