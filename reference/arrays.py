@@ -92,7 +92,7 @@ def _rows_of_text(lines: list[str], name: str, unit: str) -> list[list[float]]:
                 )
         if bracketed := _BRACKETED.search(line):
             raise ValueError(
-                f"{unit} {place} of {name} has {bracketed[0]}, which may mean a negative. Write it with its sign."
+                f"{unit} {place} of {name} has {bracketed[0]}, which may mean a negative. Write a sign."
             )
         is_lone_pair = len(lines) == 1 and re.fullmatch(r"\s*[-+]?\d+,\d+\s*", line)
         has_other_gaps = (
