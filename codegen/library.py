@@ -22,6 +22,7 @@ from fixedpoint.language.shapes import Struct, is_kind
 from fixedpoint.layout import Layout
 
 LARGEST_BY_VALUE = 16  # bytes of an input
+_MOST_SHARED_LINES = 6  # a longer function with several callers might no longer be inlined
 
 PRIMITIVES = "bittrue_primitives.h"
 # Raised when a primitive is added or changes its meaning. Generated code checks it.
@@ -65,7 +66,7 @@ class Source:
         is_inlined = is_idiom or function in self._inlined
         signature, body = definition.parts(is_inlined, tables)
         key = (function.name, signature, *body)
-        if is_inlined and key in self._written:
+        if (is_inlined or len(body) <= _MOST_SHARED_LINES) and key in self._written:
             outer.alias(function, self._written[key])
             return None
         self._written[key] = function

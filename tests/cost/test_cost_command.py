@@ -135,7 +135,7 @@ def test_cycles_come_only_from_a_physical_board(monkeypatch):
                 foresee(bytes(reply.count * design.input.size))
                 yield reply
 
-        yield SimpleNamespace(link=SimpleNamespace(hello=hello, start=len, stream=stream))
+        yield SimpleNamespace(link=SimpleNamespace(hello=hello, start=lambda *_: None, stream=stream))
 
     monkeypatch.setattr(hil.Bench, "attach", attach)
     cost = hil.measure_cost(job, port="mock")
