@@ -1,7 +1,7 @@
 """Programming a real board through pyOCD, OpenOCD or avrdude."""
 
+import os
 import re
-import shlex
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -68,7 +68,7 @@ def flash(board: Board, image: Image, port: str | None = None, programmer: str |
     if tool == "avrdude" and (port is not None or "-P" not in own):
         port = port or _only_port(board)
         check_access(port)  # avrdude goes on trying a port that it could not open.
-        own += ["-P", str(Path(port).absolute()) if Path(port).exists() else port]
+        own += ["-P", str(Path(port).absolute()) if os.name == "posix" and Path(port).exists() else port]
     if tool != "avrdude":
         own = probe_arguments(board, tool, own, port) + own  # First: a board's script may open the probe.
     command = [programs.require(tool, f"flash {board.name}"), *_ARGUMENTS[tool](own)]
@@ -110,4 +110,6 @@ def _diagnose(command: list[str], output: str) -> str:
         if found := re.search(pattern, output):
             return meaning.format(*found.groups())
     last = [line[:300] for line in output.splitlines() if line.strip()][-_QUOTED_LINES:]
-    return "\n  ".join([f"`{shlex.join(command)}` ended with:", *(last or ["(it printed nothing)"])])
+    return "\n  ".join(
+        [f"`{programs.command_line(command)}` ended with:", *(last or ["(it printed nothing)"])]
+    )

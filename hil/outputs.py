@@ -5,8 +5,9 @@ import math
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,6 +17,8 @@ PathName = str | os.PathLike[str]
 
 JSON_VERSION = 1
 STANDARD_OUTPUT = Path("/dev/stdout")
+STANDARD_OUTPUTS = (STANDARD_OUTPUT, Path("-"))  # on every system
+_REPLACE_TRIES, _REPLACE_PAUSE_SECONDS = 5, 0.1
 
 
 def check_outputs(outputs: Iterable[PathName | None], inputs: Iterable[PathName | None] = ()) -> None:
@@ -41,7 +44,8 @@ def replacing(path: PathName) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` only if the block ends without an exception."""
     check_outputs([path])
     if _is_device(Path(path)):
-        with open(path, "ab") as device:
+        is_standard = Path(path) in STANDARD_OUTPUTS
+        with open(1, "wb", closefd=False) if is_standard else open(path, "ab") as device:
             yield device
         return
     target = Path(path).resolve()
@@ -51,9 +55,23 @@ def replacing(path: PathName) -> Iterator[BinaryIO]:
             yield file
         if target.exists():
             shutil.copymode(target, partial)
-        partial.replace(target)
+        _put_in_place(partial, target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _put_in_place(partial: Path, target: Path) -> None:
+    """Windows replaces no open file. A virus scanner soon lets go of one; a spreadsheet does not."""
+    for _ in range(_REPLACE_TRIES):
+        with suppress(PermissionError):
+            partial.replace(target)
+            return
+        time.sleep(_REPLACE_PAUSE_SECONDS)
+    kept = partial.rename(target.with_stem(f"{target.stem}-{secrets.token_hex(3)}"))
+    raise UsageError(
+        f"Cannot replace {target}: another program may have it open. Close that, and rename {kept.name}, "
+        "which holds the result."
+    )
 
 
 def write_text(path: PathName, text: str) -> None:
@@ -86,4 +104,4 @@ def _plain(value: Any) -> Any:
 
 def _is_device(path: Path) -> bool:
     """A pipe or device is written to, never replaced; /dev/stdout counts even when it leads to a file."""
-    return path == STANDARD_OUTPUT or (path.exists() and not path.is_file())
+    return path in STANDARD_OUTPUTS or (path.exists() and not path.is_file())

@@ -1,9 +1,11 @@
 """Runs independent jobs on all of this machine's cores."""
 
+import contextlib
 import itertools
 import numbers
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -97,12 +99,18 @@ class Pool:
 def _start_worker(parent: int) -> None:
     # Ctrl-C reaches the whole process group. Only the parent answers it, by ending the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 
 def _end_with(parent: int) -> None:
     """A parent that is killed outright cannot end its workers, so they watch for that themselves."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    if sys.platform == "win32":  # where an orphan keeps its parent's id
+        import _winapi
+
+        with contextlib.suppress(OSError):  # gone already
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)
     os._exit(1)

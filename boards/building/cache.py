@@ -54,6 +54,10 @@ def new_entry(entry: Path) -> Iterator[Path]:
             # Another process got there first, or the entry was damaged. The builds are the same, so
             # replacing files one by one is safe for a process that is using them.
             for file in scratch.iterdir():
-                file.replace(entry / file.name)
+                try:
+                    file.replace(entry / file.name)
+                except PermissionError:  # Windows does not replace a file that is in use.
+                    if not (entry / file.name).is_file():
+                        raise
     finally:
         shutil.rmtree(scratch, ignore_errors=True)

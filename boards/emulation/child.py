@@ -6,23 +6,26 @@ reason goes to standard error.
 """
 
 import contextlib
+import io
 import os
 import pickle
+import socket
 import subprocess
 import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable
-from typing import NoReturn
+from typing import IO, Any, NoReturn
 
-from boards.emulation.ports import Port, open_port
-from boards.emulation.running import Job, describe_exit
+from boards.emulation.ports import LoopbackSocket, Port, open_port
+from boards.emulation.running import Job, describe_exit, with_serial
 from boards.errors import BoardError
 
 _BLOCK = 65536
 # A pseudo-terminal drops unread bytes when it closes, so the host gets time to read the last replies.
 _LINGER_SECONDS = 0.5
+_CONNECT_SECONDS = 60
 
 
 def main() -> None:
@@ -60,12 +63,33 @@ def _run_bundled(job: Job, port: Port) -> NoReturn:
     machine.run()
 
 
+def _start(command: list[str], port: Port, log: IO[bytes]) -> tuple[subprocess.Popen[bytes], Any, Any]:
+    """The program, a buffered file into its serial line, and one out of it.
+
+    On Windows, QEMU's standard input drops every 0x0D. So where the host gets a socket, QEMU does too.
+    """
+    pipe, quiet = subprocess.PIPE, subprocess.DEVNULL
+    if not isinstance(port, LoopbackSocket) or with_serial(command, "null") == command:
+        program = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log)
+        return program, program.stdin, program.stdout
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        device = f"tcp:127.0.0.1:{server.getsockname()[1]},nodelay=on"
+        program = subprocess.Popen(with_serial(command, device), stdin=quiet, stdout=quiet, stderr=log)
+        server.settimeout(0.1)
+        deadline = time.monotonic() + _CONNECT_SECONDS
+        while program.poll() is None and time.monotonic() < deadline:
+            with contextlib.suppress(TimeoutError), server.accept()[0] as line:
+                line.setblocking(True)
+                line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                return program, line.makefile("wb"), line.makefile("rb")
+    program.kill()
+    return program, io.BytesIO(), io.BytesIO()  # a dead line, so that the caller says how QEMU ended
+
+
 def _run_command(job: Job, port: Port) -> str:
     """Relays between the port and a program whose standard input and output are the serial line."""
     with tempfile.TemporaryFile() as log:
-        program = subprocess.Popen(job.command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log)
-        assert program.stdin and program.stdout
-        line_in, line_out = program.stdin, program.stdout
+        program, line_in, line_out = _start(job.command, port, log)
 
         def forward_requests() -> None:
             with contextlib.suppress(OSError):
@@ -79,8 +103,9 @@ def _run_command(job: Job, port: Port) -> str:
 
         _announce(port, shut_down)
         threading.Thread(target=forward_requests, daemon=True).start()
-        while data := os.read(line_out.fileno(), _BLOCK):
-            port.send(data)
+        with contextlib.suppress(ConnectionError):
+            while data := line_out.read1(_BLOCK):
+                port.send(data)
         status = program.wait()
         log.seek(0)
         said = log.read(_BLOCK).decode(errors="replace").strip().splitlines()

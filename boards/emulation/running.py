@@ -1,6 +1,7 @@
 """Starting and stopping a virtual board."""
 
 import contextlib
+import itertools
 import os
 import pickle
 import signal
@@ -46,7 +47,9 @@ class RunningBoard:
             stdout=subprocess.PIPE,
             stderr=self._log,
             env=os.environ | {"PYTHONPATH": search_path, "PYTHONWARNINGS": "ignore"},
-            start_new_session=True,  # Ctrl-C is for the parent, which then stops the board in order.
+            # Ctrl-C is for the parent, which then stops the board in order.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         try:
             self.port = self._hand_over(job)
@@ -56,7 +59,7 @@ class RunningBoard:
 
     def _hand_over(self, job: Job) -> str:
         assert self._child.stdin and self._child.stdout
-        with contextlib.suppress(BrokenPipeError):
+        with contextlib.suppress(OSError):  # Windows calls a broken pipe an invalid argument.
             pickle.dump(job, self._child.stdin)
             self._child.stdin.flush()
         if port := self._child.stdout.readline().decode().strip():
@@ -115,9 +118,17 @@ def start(board: Board, image: Image, *, use_socket: bool = False) -> RunningBoa
             f"{board.name} has no [emulator] in its description. Add one, or flash the board and pass --port."
         )
     command = [word.replace("{elf}", str(image.elf)) for word in board.emulator_command]
-    if command:
+    if command and command[0] != str(image.elf):  # Windows finds programs only by their extensions.
         command[0] = programs.require(command[0], f"emulate {board.name}")
     return RunningBoard(Job(board, image.elf, command, use_socket))
+
+
+def with_serial(command: list[str], device: str) -> list[str]:
+    """QEMU's command with `device` in the place of its `-serial stdio`. Any other is returned as it is."""
+    if "qemu-system" not in os.path.basename(command[0]):
+        return command
+    pairs = itertools.pairwise(["", *command])
+    return [device if pair == ("-serial", "stdio") else pair[1] for pair in pairs]
 
 
 def describe_exit(status: int) -> str:

@@ -98,7 +98,10 @@ def _import_stub(name: str) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_suffix(f".{os.getpid()}.tmp")
         draft.write_text(_STUB)
-        draft.replace(path)
+        try:
+            draft.replace(path)
+        except PermissionError:  # Another process wrote the same and has it open, which stops Windows.
+            draft.unlink()
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None and spec.loader is not None
     sys.modules[name] = stub = importlib.util.module_from_spec(spec)

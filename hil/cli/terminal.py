@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from hil.listener import Listener
-from hil.outputs import STANDARD_OUTPUT
+from hil.outputs import STANDARD_OUTPUTS
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -101,7 +101,7 @@ def session(*arguments: object) -> Iterator[None]:
 
     If one of the command's `arguments` names standard output, the notes go to standard error instead.
     """
-    listener.notes_aside = STANDARD_OUTPUT in arguments
+    listener.notes_aside = any(name in arguments for name in STANDARD_OUTPUTS)
     try:
         yield
     finally:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import numpy as np
 
 import codegen
 import fixedpoint
+from boards.programs import command_line
 from hil.coverage.covering import COVERING_BYTES, covering_cases
 from hil.coverage.stimulus import Case
 from hil.errors import CodeFault, UsageError
@@ -38,7 +38,7 @@ def record(job: JobLike, *, cover: bool = False) -> Vectors:
     # Without folders, so that the file is the same wherever it is made.
     folderless = {str(path): Path(path).name for path in job.input_files()}
     words = [folderless.get(word, word) for word in job.arguments()] + ["--cover"] * cover
-    return vectors_of(design, runs, shlex.join(words))
+    return vectors_of(design, runs, command_line(words))
 
 
 def vectors_of(design: fixedpoint.Design, runs: Iterable[Run], origin: str) -> Vectors:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import shlex
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import boards
+from boards.programs import command_line
 from hil.bench import Bench
 from hil.coverage import Coverage
 from hil.jobs.job import Job
@@ -56,7 +56,7 @@ class Verdicts:
         """The command line that repeats this run."""
         flags = ["--outputs-only"] * self.exactness.outputs_only
         flags += ["--cover"] * bool(self.coverage and self.coverage.runs is not None)
-        return shlex.join(["bittrue", "verify", *self.job.arguments(), *self.bench.arguments(), *flags])
+        return command_line(["bittrue", "verify", *self.job.arguments(), *self.bench.arguments(), *flags])
 
     def __bool__(self) -> bool:
         return self.passed

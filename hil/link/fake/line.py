@@ -1,10 +1,11 @@
-"""Relays between a pseudo-terminal and a board's port, through any number of failure modes."""
+"""Relays between a port for the host and a board's port, through any number of failure modes."""
 
+import io
 import os
 import select
+import socket
 import threading
 import time
-import tty
 from contextlib import ExitStack, suppress
 from typing import Self
 
@@ -12,6 +13,7 @@ import serial
 
 _BLOCK = 4096
 _TICK_SECONDS = 0.02
+_POLL_SECONDS = 0.001
 
 
 class Mode:
@@ -41,6 +43,75 @@ class Moved(Exception):
         self.port = port
 
 
+class _Terminal:
+    """The line's near end as a pseudo-terminal."""
+
+    def __init__(self) -> None:
+        import tty  # Windows has none.
+
+        # The host's end stays open here too: with no client, reads would otherwise fail at once.
+        self._near, self._host_end = os.openpty()
+        tty.setraw(self._host_end)
+        os.set_blocking(self._near, False)
+        self.name = os.ttyname(self._host_end)
+
+    def fileno(self) -> int:
+        return self._near
+
+    def read(self) -> bytes:
+        return os.read(self._near, _BLOCK)
+
+    def write(self, data: bytes) -> int:
+        return os.write(self._near, data)
+
+    def close(self) -> None:
+        os.close(self._near)
+        os.close(self._host_end)
+
+
+class _Socket:
+    """The near end where there are no pseudo-terminals. It serves one client at a time."""
+
+    def __init__(self) -> None:
+        self._server = socket.create_server(("127.0.0.1", 0))
+        self._client: socket.socket | None = None
+        self.name = f"socket://127.0.0.1:{self._server.getsockname()[1]}"
+
+    def fileno(self) -> int:
+        return (self._client or self._server).fileno()
+
+    def read(self) -> bytes:
+        if self._client is None:
+            self._client = self._server.accept()[0]
+            self._client.setblocking(False)
+            self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            return b""
+        with suppress(ConnectionError):
+            if data := self._client.recv(_BLOCK):
+                return data
+        self._client.close()
+        self._client = None
+        return b""
+
+    def write(self, data: bytes) -> int:
+        if self._client is not None:
+            with suppress(ConnectionError):
+                return self._client.send(data)
+        return len(data)
+
+    def close(self) -> None:
+        if self._client is not None:
+            self._client.close()
+        self._server.close()
+
+
+def _near_end() -> _Terminal | _Socket:
+    try:
+        return _Terminal()
+    except (ImportError, OSError):
+        return _Socket()
+
+
 class FakeLine:
     """Offers `port` in place of `board_port`. `modes` lie in order from the host to the board."""
 
@@ -48,11 +119,8 @@ class FakeLine:
         self._modes = modes
         self._baud = baud
         self._board = self._open(board_port)
-        # The host's end stays open here too: with no client, reads would otherwise fail at once.
-        self._near, self._host_end = os.openpty()
-        tty.setraw(self._host_end)
-        os.set_blocking(self._near, False)
-        self.port = os.ttyname(self._host_end)
+        self._near = _near_end()
+        self.port = self._near.name
         self._closing = threading.Event()
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -76,8 +144,7 @@ class FakeLine:
 
     def _run(self) -> None:
         with ExitStack() as ends:
-            ends.callback(os.close, self._host_end)
-            ends.callback(os.close, self._near)
+            ends.callback(self._near.close)
             ends.callback(lambda: self._board.close())
             try:
                 self._relay()
@@ -90,9 +157,13 @@ class FakeLine:
         tick = min((mode.tick for mode in self._modes), default=_TICK_SECONDS)
         began: float | None = None
         while not self._closing.is_set():
-            ready = select.select([self._near, self._board.fileno()], [], [], tick)[0]
-            from_host = os.read(self._near, _BLOCK) if self._near in ready else b""
-            from_board = self._board.read(_BLOCK) if self._board.fileno() in ready else b""
+            near = self._near.fileno()
+            try:
+                watched, wait = [near, self._board.fileno()], tick
+            except io.UnsupportedOperation:  # A COM port can only be polled.
+                watched, wait = [near], min(tick, _POLL_SECONDS)
+            from_host = self._near.read() if near in select.select(watched, [], [], wait)[0] else b""
+            from_board = self._board.read(_BLOCK)
             if began is None and from_host:
                 began = time.monotonic()
             if began is None:
@@ -112,4 +183,4 @@ class FakeLine:
             to_host = mode.to_host(to_host, now)
         with suppress(BlockingIOError):  # what a host leaves unread is lost, as in a real driver
             while to_host:
-                to_host = to_host[os.write(self._near, to_host) :]
+                to_host = to_host[self._near.write(to_host) :]

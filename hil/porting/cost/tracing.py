@@ -10,6 +10,7 @@ from typing import IO
 
 import boards
 from boards import programs
+from boards.emulation.running import with_serial
 from hil.porting.cost import symbols
 from hil.porting.cost.counting import Count
 from hil.porting.cost.firmware import Firmware
@@ -84,7 +85,9 @@ def _read(log: IO[bytes], elf: Path, firmware: Firmware, work: Workload) -> Coun
 def count(firmware: Firmware, image: boards.Image, work: Workload) -> Count:
     """Run firmware built on traced.c until the workload's samples or its budget end."""
     board = firmware.board
-    program, *arguments = (word.replace("{elf}", str(image.elf)) for word in board.emulator_command)
+    program, *arguments = with_serial(
+        [word.replace("{elf}", str(image.elf)) for word in board.emulator_command], "null"
+    )
     command = [programs.require(program, f"emulate {board.name}"), "-d", "in_asm,exec,nochain", *arguments]
     quiet = subprocess.DEVNULL
     with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=subprocess.PIPE) as qemu:
