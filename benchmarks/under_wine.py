@@ -55,7 +55,7 @@ def fixed_engine(folder: Path) -> None:
 
 
 def float_engine(folder: Path) -> None:
-    tracks = on_both(folder, "track", "jump", "-o", "/dev/stdout")
+    tracks = on_both(folder, "track", "jump", "-o", "-")
     ours, theirs = (np.genfromtxt(text.splitlines()[1:], delimiter=",") for text in tracks)
     assert len(ours) > 100
     np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-9)

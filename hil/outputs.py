@@ -27,7 +27,7 @@ def check_outputs(outputs: Iterable[PathName | None], inputs: Iterable[PathName 
     for path in (Path(path) for path in outputs if path is not None):
         if path.is_dir():
             raise UsageError(f"{path} is a folder. Give the name of a file to write.")
-        if _is_device(path):
+        if is_device(path):
             continue
         target = path.resolve()
         if not target.parent.is_dir():
@@ -43,7 +43,7 @@ def check_outputs(outputs: Iterable[PathName | None], inputs: Iterable[PathName 
 def replacing(path: PathName) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` only if the block ends without an exception."""
     check_outputs([path])
-    if _is_device(Path(path)):
+    if is_device(Path(path)):
         is_standard = Path(path) in STANDARD_OUTPUTS
         with open(1, "wb", closefd=False) if is_standard else open(path, "ab") as device:
             yield device
@@ -102,6 +102,6 @@ def _plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _is_device(path: Path) -> bool:
+def is_device(path: Path) -> bool:
     """A pipe or device is written to, never replaced; /dev/stdout counts even when it leads to a file."""
     return path in STANDARD_OUTPUTS or (path.exists() and not path.is_file())

@@ -172,7 +172,7 @@ def test_a_rate_is_judged_by_the_worst_call_too():
     buffered = load_of(calls.reshape(-1, 100).sum(axis=1), 100, 10_000, 1e6)
     assert buffered.fits and list(buffered.worst_windows) == [0.01]
     cost = hil.measure_cost("jump")
-    between = cost.clock_hz / (cost.instructions_mean + cost.instructions_max) * 2
+    between = cost.clock_hz / (cost.cycles_range[1] + cost.worst_call_cycles) * 2
     assert "fits on average, but its worst step does not" in run("jump", "--rate", between).output
 
 

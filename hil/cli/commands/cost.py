@@ -38,7 +38,7 @@ def command(
     baud: Baud = None,
     json: Json = None,
 ) -> None:
-    """Count a tracker's instructions, flash, RAM and stack on a board.
+    """Count a tracker's instructions, cycles, flash, RAM and stack on a board.
 
     With --rate, or a FILE that has one, it says whether that rate can fit, on average and in the worst step
     or buffer. With --port it also reads a real board's cycle counter.
@@ -92,6 +92,13 @@ def _figures(cost: "hil.Cost") -> list[tuple[str, str]]:
     cycles = (
         [] if cost.cycles_mean is None else [("Cycles", f"{cost.cycles_mean:,.1f} a sample on the board")]
     )
+    if cost.cycles_range:
+        fewest, most = cost.cycles_range
+        worst = f"{cost.worst_call_cycles:,} in the worst {'buffer' if cost.block else 'step'}"
+        timed = f"{most:,.1f} a sample, {worst} (by the maker's timings, no wait states)"
+        if fewest < most:
+            timed = f"{fewest:,.1f} to {most:,.1f} a sample, up to {worst} (an estimate, no wait states)"
+        cycles.append(("Cycles", timed))
     return [
         ("Instructions", instructions),
         *cycles,
@@ -105,14 +112,18 @@ def _rates(cost: "hil.Cost", rate: float | None, load: "Load | None") -> list[tu
     if cost.highest_rate is None or cost.clock_hz is None:
         return [("Rate", "cannot be judged: the board's description has no clock_hz")] if rate else []
     bound = f"{cost.highest_rate:,.0f} samples a second at {cost.clock_hz / 1e6:g} MHz (an upper bound)"
+    timed = None if cost.cycles_mean else cost.cycles_range
+    if timed:
+        bound = f"{cost.clock_hz / timed[1]:,.0f} samples a second at {cost.clock_hz / 1e6:g} MHz by the most cycles"
+        bound += f" (upper bound {cost.highest_rate:,.0f})"
     if rate is None or load is None:
         return [("Highest rate", bound)]
     call = "buffer" if cost.block else "step"
     if load.fits:
-        verdict = "fits within that bound"
+        verdict = "fits" if timed else "fits within that bound"
     else:
         verdict = "does not fit" if load.mean > 1 else f"fits on average, but its worst {call} does not"
-    worst = f"{cost.worst_call:,} instructions, "
+    worst = f"{cost.worst_call_cycles:,} cycles, " if timed else f"{cost.worst_call:,} instructions, "
     if load.worst_call <= 1:
         worst += f"{load.worst_call:.0%} of the time until the next"
     else:

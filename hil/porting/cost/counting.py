@@ -16,6 +16,7 @@ from unicorn.unicorn_py3.unicorn import uclib
 import boards
 from boards.emulation.machine import Machine
 from hil.porting.cost.firmware import Firmware
+from hil.porting.cost.thumb_timings import TIMINGS, Timing
 from hil.porting.cost.workload import Workload
 
 _POWER_ON = "bt_board_power_on"  # a hook in the Cortex-M start-up code
@@ -25,15 +26,18 @@ _PAGE = 0x1000
 _BATCH_BYTES = 1 << 20
 _BATCH_INSTRUCTIONS = 50_000_000  # Ctrl-C waits for a batch
 
-# The hook's memory is one array of int64: these, a pair for each halfword of code, and a total for each call.
-_ORIGIN, _HALFWORDS, _COUNTING, _SO_FAR, _CALLS, _PAIRS = range(6)
-# A pair is how often the instruction there ran, after its length in halfwords or else one of these.
+# The hook's memory is one array of int64: these, a slot for each halfword of code, and each call's totals.
+_ORIGIN, _HALFWORDS, _COUNTING, _CALLS, _FALLS_TO, _REFILL_FEWEST, _REFILL_MOST = range(7)
+_SO_FAR, _FEWEST, _MOST, _SLOTS = range(7, 11)  # the totals of a call: instructions, fewest and most cycles
+_TOTALS, _SLOT = 3, 4
+# A slot holds the instruction's length in halfwords or else one of these, its runs, and its span of cycles.
 _HARNESS, _BEGINS, _ENDS = 0, -1, -2
 
 
 @dataclass
 class Count:
     steps: list[int] = field(default_factory=list)  # instructions in each step or buffer
+    cycles: list[list[int]] = field(default_factory=list)  # the fewest and most in each, if they are known
     by_address: Counter[int] = field(default_factory=Counter)  # how often each instruction ran
     outputs: bytes = b""
     stack_bytes: int = 0
@@ -43,20 +47,30 @@ def _on_block(_engine: Any, address: int, size: int, memory: Any) -> None:
     first = (address - memory[_ORIGIN]) >> 1
     if first < 0 or first + (size >> 1) > memory[_HALFWORDS]:
         return
-    at = _PAIRS + 2 * first
+    at = _SLOTS + _SLOT * first
+    if memory[_FALLS_TO] and memory[_FALLS_TO] != address:  # The library's last block took a branch.
+        memory[_FEWEST] += memory[_REFILL_FEWEST]
+        memory[_MOST] += memory[_REFILL_MOST]
+    memory[_FALLS_TO] = 0
     if memory[at] == _BEGINS:
         memory[_COUNTING] = 1
     elif memory[at] == _ENDS:
-        memory[_PAIRS + 2 * memory[_HALFWORDS] + memory[_CALLS]] = memory[_SO_FAR]
+        totals = _SLOTS + _SLOT * memory[_HALFWORDS] + _TOTALS * memory[_CALLS]
+        for index in range(_TOTALS):
+            memory[totals + index] = memory[_SO_FAR + index]
+            memory[_SO_FAR + index] = 0
         memory[_CALLS] += 1
-        memory[_COUNTING] = memory[_SO_FAR] = 0
+        memory[_COUNTING] = 0
     elif memory[_COUNTING]:
-        end, ran = at + size, 0
+        end, ran = at + _SLOT * (size >> 1), 0
         while at < end and memory[at] > 0:
             memory[at + 1] += 1
-            at += 2 * memory[at]
+            memory[_FEWEST] += memory[at + 2]
+            memory[_MOST] += memory[at + 3]
+            at += _SLOT * memory[at]
             ran += 1
         memory[_SO_FAR] += ran
+        memory[_FALLS_TO] = address + size if ran else 0
 
 
 @cache
@@ -68,12 +82,16 @@ def _native_hook() -> Any:
 class _Counter:
     """A hook on every basic block, in machine code: one in Python would take most of the time."""
 
-    def __init__(self, machine: Machine, entry: str, most_calls: int) -> None:
+    def __init__(self, machine: Machine, entry: str, most_calls: int, timing: Timing | None) -> None:
         self._origin = origin = machine.functions[0].address
         code = np.frombuffer(machine.read(origin, (machine.address_of("bt_data_load") - origin) & ~1), "<u2")
-        self._memory = np.zeros(_PAIRS + 2 * len(code) + most_calls, np.int64)
+        self._memory = np.zeros(_SLOTS + _SLOT * len(code) + _TOTALS * most_calls, np.int64)
         self._memory[[_ORIGIN, _HALFWORDS]] = origin, len(code)
-        lengths, self._runs = self._memory[_PAIRS : _PAIRS + 2 * len(code)].reshape(-1, 2).T
+        slots = self._memory[_SLOTS : _SLOTS + _SLOT * len(code)].reshape(-1, _SLOT)
+        lengths, self._runs = slots[:, 0], slots[:, 1]
+        if timing is not None:
+            slots[:, 2:] = timing.table(code)
+            self._memory[[_REFILL_FEWEST, _REFILL_MOST]] = timing.refill
         # Thumb-2 and compressed RISC-V both give an instruction's length in its first halfword.
         is_thumb = machine.cpu.ctl_get_arch() == unicorn.UC_ARCH_ARM
         lengths[:] = 1 + (code >= 0xE800 if is_thumb else code & 3 == 3)
@@ -94,10 +112,10 @@ class _Counter:
         if status != unicorn.UC_ERR_OK:
             raise unicorn.UcError(status)
 
-    def take_calls(self) -> list[int]:
-        """The instructions of each call since this was last asked."""
+    def take_calls(self) -> np.ndarray:
+        """The totals of each call since this was last asked."""
         calls, self._memory[_CALLS] = self._memory[_CALLS], 0
-        return self._memory[_PAIRS + 2 * len(self._runs) :][:calls].tolist()
+        return self._memory[_SLOTS + _SLOT * len(self._runs) :].reshape(-1, _TOTALS)[:calls]
 
     def by_address(self) -> Counter[int]:
         return Counter({self._origin + 2 * int(at): int(self._runs[at]) for at in np.flatnonzero(self._runs)})
@@ -120,7 +138,8 @@ def count(firmware: Firmware, image: boards.Image, work: Workload, progress: Cal
     rows_a_round = work.round if work.keeps_idle_rows else design.most_rows(work.round) + 1
     round_bytes = input_bytes + rows_a_round * firmware.size_of(design.output)
     most_rounds = max(_BATCH_BYTES // round_bytes, 1)
-    counter = _Counter(machine, firmware.entry, most_rounds * work.calls_a_round)
+    timing = TIMINGS.get(firmware.board.core.name)
+    counter = _Counter(machine, firmware.entry, most_rounds * work.calls_a_round, timing)
     # Only the core is emulated, so start-up code that sets up a real board's peripherals returns at once.
     if _POWER_ON in machine.symbols:
         machine.write(machine.address_of(_POWER_ON), _THUMB_RETURN)
@@ -141,7 +160,9 @@ def count(firmware: Firmware, image: boards.Image, work: Workload, progress: Cal
         end = machine.call("bt_cost_run", mailbox, rounds * work.calls_a_round, rows, work.keeps_idle_rows)
         outputs.append(machine.read(rows, end - rows))
         work.check(raw, outputs[-1])
-        calls = counter.take_calls()
+        totals = counter.take_calls()
+        calls = totals[:, 0].tolist()
+        result.cycles += totals[:, 1:].tolist() if timing else []
         result.steps += calls
         done, spent = done + rounds, spent + sum(calls)
         progress(done * work.round)

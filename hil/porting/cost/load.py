@@ -9,7 +9,7 @@ WINDOWS_SECONDS = (0.01, 0.001)
 
 @dataclass(frozen=True)
 class Load:
-    """Shares of the core's time, 1 being all of it. They are lower bounds: a real core stalls."""
+    """Shares of the core's time, 1 being all of it. Wait states, interrupts and I/O come on top."""
 
     mean: float
     worst_call: float  # the dearest step or buffer, over the time until the next one is due
@@ -21,9 +21,9 @@ class Load:
         return max(self.mean, self.worst_call) <= 1
 
 
-def load_of(calls: np.ndarray, samples_a_call: int, rate: float, instructions_a_second: float) -> Load:
-    """`calls` holds the instructions of each step or buffer."""
-    shares = calls * (rate / samples_a_call / instructions_a_second)
+def load_of(calls: np.ndarray, samples_a_call: int, rate: float, work_a_second: float) -> Load:
+    """`calls` holds the work, in instructions or cycles, of each step or buffer."""
+    shares = calls * (rate / samples_a_call / work_a_second)
     totals = np.concatenate([[0.0], np.cumsum(shares)])
     windows = {}
     for seconds in WINDOWS_SECONDS:

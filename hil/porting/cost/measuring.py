@@ -54,6 +54,21 @@ class Cost:
     stages: dict[str, float] = field(default_factory=dict)  # with `by_stage`, the share of each of a chain's
     # The instructions of each step or buffer.
     calls: np.ndarray = field(default_factory=lambda: np.zeros(0, int), repr=False, compare=False)
+    # The fewest and most cycles of each, by the maker's timings without wait states. Empty if there are none.
+    call_cycles: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), int), repr=False, compare=False)
+
+    @property
+    def cycles_range(self) -> tuple[float, float] | None:
+        """The fewest and most cycles a sample, in the mean. An estimate, unless the two are equal."""
+        if not len(self.call_cycles):
+            return None
+        fewest, most = self.call_cycles.sum(axis=0) / self.samples
+        return float(fewest), float(most)
+
+    @property
+    def worst_call_cycles(self) -> int | None:
+        """The upper end for the dearest step or buffer."""
+        return int(self.call_cycles[:, 1].max()) if len(self.call_cycles) else None
 
     @property
     def worst_call(self) -> int:
@@ -61,9 +76,14 @@ class Cost:
         return int(self.calls.max(initial=self.instructions_max))
 
     def load(self, rate: float) -> Load | None:
-        """What the library takes of the core at `rate` samples a second, if the board has a clock."""
-        if self.highest_rate is None:
+        """What the library takes of the core at `rate` samples a second, if the board has a clock.
+
+        It goes by a real board's cycles, else by the upper end of `cycles_range`, else by instructions.
+        """
+        if self.highest_rate is None or self.clock_hz is None:
             return None
+        if self.cycles_range and not self.cycles_mean:
+            return load_of(self.call_cycles[:, 1], self.block or 1, rate, self.clock_hz)
         return load_of(self.calls, self.block or 1, rate, self.highest_rate * self.instructions_mean)
 
     @property
@@ -73,7 +93,8 @@ class Cost:
         return self.clock_hz / work if self.clock_hz else None
 
     def summary(self) -> dict[str, Any]:
-        names = [each.name for each in dataclasses.fields(self) if each.name not in ("rows", "calls")]
+        names = [each.name for each in dataclasses.fields(self) if each.repr]
+        names += ["cycles_range", "worst_call_cycles"]
         more = {"worst_call": self.worst_call, "highest_rate_upper_bound": self.highest_rate}
         return {name: getattr(self, name) for name in names} | more
 
@@ -151,6 +172,7 @@ def measure_cost(
         block=block,
         stages=stage_costs(job, samples, block, count_alone) if by_stage and source is None else {},
         calls=np.array(count.steps),
+        call_cycles=np.array(count.cycles, int).reshape(-1, 2),
     )
 
 

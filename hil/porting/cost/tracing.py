@@ -12,6 +12,7 @@ import boards
 from boards import programs
 from boards.emulation.running import with_serial
 from hil.porting.cost import symbols
+from hil.porting.cost.avr_timings import AvrClock
 from hil.porting.cost.counting import Count
 from hil.porting.cost.firmware import Firmware
 from hil.porting.cost.workload import Workload
@@ -60,13 +61,22 @@ def _read(log: IO[bytes], elf: Path, firmware: Firmware, work: Workload) -> Coun
     entry, main = functions[firmware.entry], functions["main"]
     mark, agrees = functions["bt_cost_mark"].start, functions["bt_cost_agrees"].start
     calls, budget = work.rounds * work.calls_a_round, work.budget
+    clock, fewest, most = AvrClock.of(elf, firmware.board.core.name), 0, 0
+    untimed: tuple[int, ...] = ()  # A block's time depends on where it leads.
+    before = last = 0
     for block in _blocks_run(log, symbols.second_halves(elf)):
+        if clock and untimed:
+            low, high = clock.span(before, untimed, block[0])
+            fewest, most, untimed = fewest + low, most + high, ()
+        before, last = last, block[-1]
         if block[0] == entry.start:
+            fewest = most = 0
             this_call = Counter[tuple[int, ...]]()
         elif block[0] == mark:
             if this_call is None:
                 raise firmware.differs(len(result.steps) * work.call)
             runs.update(this_call)
+            result.cycles += [[fewest, most]] if clock else []
             result.steps.append(sum(len(ran) * times for ran, times in this_call.items()))
             budget, this_call = budget - result.steps[-1], None
         elif block[0] == agrees:
@@ -76,6 +86,7 @@ def _read(log: IO[bytes], elf: Path, firmware: Firmware, work: Workload) -> Coun
                 return result
         elif this_call is not None and block[0] not in main and block[0] not in entry:
             this_call[block] += 1
+            untimed = block
     raise boards.BoardError(
         f"QEMU ended, or was stopped after {_TIMEOUT_SECONDS} s, with {len(result.steps) * work.call} of "
         f"{calls * work.call} samples counted. Lower --samples, and run `bittrue verify` on this board."

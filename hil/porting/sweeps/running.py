@@ -13,7 +13,7 @@ import fixedpoint
 from hil.errors import UsageError
 from hil.jobs.catalogue import load_tracker
 from hil.jobs.job import Job, JobLike
-from hil.outputs import PathName, check_outputs, replacing
+from hil.outputs import is_device, PathName, check_outputs, replacing
 from hil.parallel import Pool
 from hil.porting.sweeps import results
 from hil.porting.sweeps.cluster import Cluster
@@ -69,7 +69,7 @@ def sweep(
     engines = _checked(job, engine, trials, bits, workers, scheduler)
     if plot is not None and Path(plot).suffix.lower() != ".png":
         raise UsageError(f"The plot is a PNG image, so {plot} must end in .png.")
-    is_file = output is not None and (Path(output).is_file() or not Path(output).exists())
+    is_file = output is not None and not is_device(Path(output))
     journal_path = Path(f"{output}.journal") if is_file and Path(str(output)).parent != Path("/dev") else None
     check_outputs([output, plot, journal_path], job.input_files())
     by_format: Mapping[Any, Any] = {} if bits is None else bits if isinstance(bits, Mapping) else {None: bits}
