@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import traceback
 from collections.abc import Callable
 from pathlib import Path
 
@@ -37,11 +38,11 @@ def run(command: list, folder: Path, **variables: str) -> bytes:
     return done.stdout
 
 
-def wine(folder: Path, *words: str, program: Path = WINDOWS_PYTHON) -> bytes:
+def wine(folder: Path, *words: str) -> bytes:
     libraries = windows_path(WINDOWS_PYTHON.parent / "Library" / "bin")
     cache = windows_path(WINDOWS_PYTHON.parents[1] / "cache")
     variables = {"PYTHONPATH": windows_path(ROOT), "WINEPATH": libraries, "BITTRUE_CACHE": cache}
-    return run(["wine", program, *words], folder, **variables, NUMBA_CACHE_DIR=cache, SHELL="")
+    return run(["wine", WINDOWS_PYTHON, *words], folder, **variables, NUMBA_CACHE_DIR=cache)
 
 
 def on_both(folder: Path, *words: str) -> tuple[bytes, bytes]:
@@ -91,29 +92,40 @@ def generate(folder: Path) -> None:
 
 
 def makefile_without_sh(folder: Path) -> None:
-    """Its folders and `clean`. A batch file that only writes its output stands in for the compiler."""
+    """Linux's make with cmd as its shell. A batch file that only writes its output is the compiler."""
     run([sys.executable, "-m", "hil", "generate", "jump", "--board", "cortex-m4", "-o", "c"], folder)
     stand_in = '@echo off\n:next\nif "%1"=="-o" goto found\nshift\ngoto next\n:found\necho.>%2\n'
     (folder / "c" / "compile.bat").write_text(stand_in, newline="\r\n")
-    make = WINDOWS_PYTHON.parent / "Library" / "bin" / "make.exe"
-    wine(folder / "c", "firmware", "CC=compile.bat", program=make)
+    shell = folder / "c" / "cmd"
+    shell.write_text(
+        '#!/bin/sh\nprintf "@%s\\r\\n" "$2" >line.bat\nWINEDLLOVERRIDES= exec wine cmd /c line.bat\n'
+    )
+    shell.chmod(0o755)
+    make = ["make", "SHELL=./cmd", "COMPILER=zig", "CC=compile.bat"]
+    assert b"del build\\" in run([*make, "-n", "clean"], folder / "c")
+    run([*make, "firmware"], folder / "c")
     assert (folder / "c/build/firmware.elf").exists() and list(folder.glob("c/build/lib/*.o"))
-    wine(folder / "c", "clean", program=make)
+    run([*make, "clean"], folder / "c")
     assert not list(folder.glob("c/build/**/*.*"))
 
 
 def verify_port(folder: Path) -> None:
-    """Straight, and through a fake line that damages bytes."""
+    """Straight, and through a fake line that damages bytes. A port that is in use is refused."""
     start = running.RunningBoard
     running.RunningBoard = lambda job: start(running.Job(job.board, job.elf, job.command, use_socket=True))
     script = """import sys, hil
 from hil.link import fake
 with fake.FakeLine(sys.argv[1], fake.Damage(one_in=5000)) as line:
-    assert hil.verify(hil.Job("jump", samples=500), board="microbit", port=line.port).passed"""
+    assert hil.verify(hil.Job("jump", samples=500), board="microbit", port=line.port).passed
+with hil.link.connect(sys.argv[1]):
+    try:
+        hil.link.connect(sys.argv[1])
+    except hil.link.PortBusy:
+        print("busy")"""
     with hil.emulate("jump", board="microbit") as board:
         words = ["verify", "jump", "--samples", "500", "--board", "microbit", "--port", board.port]
         assert b"PASSED" in wine(folder, "-m", "hil", *words)
-        wine(folder, "-c", script, board.port)
+        assert b"busy" in wine(folder, "-c", script, board.port)
 
 
 def open_file(folder: Path) -> None:
@@ -149,8 +161,8 @@ def passes(check: Callable[[Path], None]) -> bool:
     with tempfile.TemporaryDirectory(prefix="bittrue wine ") as folder:
         try:
             check(Path(folder))
-        except (AssertionError, subprocess.TimeoutExpired) as error:
-            complaint = f"FAILED\n{error}"
+        except (AssertionError, subprocess.TimeoutExpired):
+            complaint = f"FAILED\n{traceback.format_exc()}"
     print(f"{check.__name__} ({time.monotonic() - began:.0f} s): {complaint or 'passed'}", flush=True)
     return complaint is None
 

@@ -65,7 +65,8 @@ def boards_on(device: str) -> list[Board]:
 
 def boot_seconds(board: Board, port: str) -> int:
     """How long to keep quiet after opening `port`, for `board` or for the one that its USB id suggests."""
-    return max(each.boot_seconds for each in [board, *boards_on(port)])
+    suggested = [] if "://" in port else boards_on(port)  # A URL has no USB id.
+    return max(each.boot_seconds for each in [board, *suggested])
 
 
 def check_access(device: str) -> None:

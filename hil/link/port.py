@@ -93,11 +93,20 @@ def _open(name: str, baud: int, held: ExitStack) -> serial.Serial:
 
 def _lock_url(url: str, held: ExitStack) -> None:
     """pyserial locks a device, but lets any number of programs open one URL."""
+    key = hashlib.sha256(url.lower().replace("localhost", "127.0.0.1").encode()).hexdigest()[:16]
     if sys.platform == "win32":
+        import msvcrt
+
+        path = Path(tempfile.gettempdir(), f"bittrue-port-{key}.lock")
+        descriptor = os.open(path, os.O_CREAT | os.O_RDWR | os.O_TEMPORARY)
+        held.callback(os.close, descriptor)
+        try:
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        except PermissionError:
+            raise _busy(url) from None
         return
     import fcntl
 
-    key = hashlib.sha256(url.lower().replace("localhost", "127.0.0.1").encode()).hexdigest()[:16]
     path = Path(tempfile.gettempdir(), f"bittrue-port-{os.getuid()}-{key}.lock")
     descriptor = os.open(path, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o600)
     held.callback(os.close, descriptor)

@@ -90,7 +90,9 @@ def simavr_cycles(job, folder, monkeypatch):
     monkeypatch.setattr(Firmware, "build", lambda *given: built.append(given) or build(*given))
     cost = hil.measure_cost(job, "arduino-mega")
     harness = Path(tracing.__file__).with_name("traced.c").read_text().replace("bt_app_step();", "report();")
-    harness = harness.replace("int main(void)", TIMED).replace("for (;;) {", 'for (;;) { __asm__("cli\\nsleep");')
+    harness = harness.replace("int main(void)", TIMED).replace(
+        "for (;;) {", 'for (;;) { __asm__("cli\\nsleep");'
+    )
     (folder / "timed.c").write_text(harness)
     firmware, _, samples = built[0]
     (folder / "timed.hex").write_text(build(firmware, str(folder / "timed.c"), samples)[0].intel_hex())

@@ -114,8 +114,8 @@ def _rates(cost: "hil.Cost", rate: float | None, load: "Load | None") -> list[tu
     bound = f"{cost.highest_rate:,.0f} samples a second at {cost.clock_hz / 1e6:g} MHz (an upper bound)"
     timed = None if cost.cycles_mean else cost.cycles_range
     if timed:
-        bound = f"{cost.clock_hz / timed[1]:,.0f} samples a second at {cost.clock_hz / 1e6:g} MHz by the most cycles"
-        bound += f" (upper bound {cost.highest_rate:,.0f})"
+        bound = f"{cost.clock_hz / timed[1]:,.0f} samples a second at {cost.clock_hz / 1e6:g} MHz"
+        bound += f" by the most cycles (upper bound {cost.highest_rate:,.0f})"
     if rate is None or load is None:
         return [("Highest rate", bound)]
     call = "buffer" if cost.block else "step"

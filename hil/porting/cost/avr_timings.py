@@ -63,7 +63,9 @@ class AvrClock:
                 word = self._word(at)
                 goes_on = following == at + 2 * _words(word)
                 may_be_skipped = goes_on and previous == at - 2 and _skips(self._word(previous))
-                jump = [n + (pushes and self._long) for mask, bits, n, pushes in _JUMPS if word & mask == bits]
+                jump = [
+                    n + (pushes and self._long) for mask, bits, n, pushes in _JUMPS if word & mask == bits
+                ]
                 if jump:
                     cycles = _words(word) if may_be_skipped else jump[0]
                 elif word & 0xF800 == 0xF000:  # a conditional branch

@@ -13,7 +13,7 @@ import fixedpoint
 from hil.errors import UsageError
 from hil.jobs.catalogue import load_tracker
 from hil.jobs.job import Job, JobLike
-from hil.outputs import is_device, PathName, check_outputs, replacing
+from hil.outputs import PathName, check_outputs, is_device, replacing
 from hil.parallel import Pool
 from hil.porting.sweeps import results
 from hil.porting.sweeps.cluster import Cluster
