@@ -38,6 +38,8 @@ class Core:
     """The most instruction words that the core starts in one cycle."""
     unicorn: str | None = None
     """The bundled emulator's name for the core."""
+    timings: str = ""
+    """Which of `cost`'s tables of Thumb cycles holds for it, if any does."""
 
 
 @functools.cache

@@ -59,14 +59,13 @@ def find_port(device: str) -> SerialPort | None:
 
 def boards_on(device: str) -> list[Board]:
     """The shipped boards that the port's USB id suggests."""
-    port = find_port(device)
+    port = None if "://" in device else find_port(device)  # A URL has no USB id.
     return [board for board in map(load, names()) if port.may_be(board)] if port else []
 
 
 def boot_seconds(board: Board, port: str) -> int:
     """How long to keep quiet after opening `port`, for `board` or for the one that its USB id suggests."""
-    suggested = [] if "://" in port else boards_on(port)  # A URL has no USB id.
-    return max(each.boot_seconds for each in [board, *suggested])
+    return max(each.boot_seconds for each in [board, *boards_on(port)])
 
 
 def check_access(device: str) -> None:

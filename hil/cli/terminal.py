@@ -73,6 +73,13 @@ def aside(text: str) -> None:
     typer.echo(_printable(text), err=True)
 
 
+def command_line(words: Sequence[str]) -> str:
+    """`words`, quoted for this system's shell."""
+    from boards import programs  # Here, so that --help does not wait for it.
+
+    return programs.command_line(words)
+
+
 def say_verdicts(text: str) -> None:
     """Print `text` with its verdicts in colour, where a terminal shows it."""
     if not os.environ.get("NO_COLOR"):

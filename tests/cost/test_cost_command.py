@@ -27,6 +27,8 @@ def test_the_report_and_its_json(tmp_path):
     assert sum(report["profile"].values()) == pytest.approx(report["instructions_mean"])
     assert {"step", "gain_for"} <= report["profile"].keys()
     assert report["ram_bytes"] >= 60 and report["flash_bytes"] > 500 and report["stack_bytes"] > 0
+    assert report["instructions_mean"] < report["cycles_range"][0] < report["cycles_range"][1]
+    assert "an estimate" in result.output
     assert "does not fit" in run("jump", "--rate", "1e8").output
 
 

@@ -30,12 +30,12 @@ THUMB = [
 
 @pytest.mark.parametrize(("text", "words", "m3", "m4"), THUMB)
 def test_thumb_instructions(text, words, m3, m4):
-    spans = [tuple(TIMINGS[core].table(np.array(words))[0]) for core in ("cortex-m3", "cortex-m4f")]
+    spans = [tuple(TIMINGS[core].table(np.array(words))[0]) for core in ("m3", "m4")]
     assert spans == [m3, m4]
 
 
 def test_the_hook_agrees_with_single_steps_and_the_rate_goes_by_the_upper_end(monkeypatch):
-    job, timing, stepped = hil.Job("jump", samples=120), TIMINGS["cortex-m0"], np.zeros(2, int)
+    job, timing, stepped = hil.Job("jump", samples=120), TIMINGS["m0"], np.zeros(2, int)
 
     class Stepping(counting.Machine):
         def call(self, function, *arguments):

@@ -4,7 +4,6 @@ import time
 from typing import Any
 
 import hil
-from boards.programs import command_line
 from hil.cli import terminal
 from hil.cli.commands.block_option import Block
 from hil.cli.options import Json, with_build_options, with_tracker_job
@@ -30,7 +29,9 @@ def command(job: "hil.Job", bench_options: dict[str, Any], block: Block = None, 
                 write_json(json, {"tracker": job.tracker.name, "board": name, "port": running.port})
             terminal.say(f"{job.tracker.name} is running on a virtual {name} at {running.port}")
             buffers = ["--block", str(block)] if block else []
-            advice = command_line(["bittrue", "verify", *job.arguments(), *buffers, "--port", running.port])
+            advice = terminal.command_line(
+                ["bittrue", "verify", *job.arguments(), *buffers, "--port", running.port]
+            )
             terminal.aside(f"Check it with: {advice}\nCtrl-C stops it.")
             while running.failure() is None:
                 time.sleep(_LOOK_SECONDS)

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import hil
-from boards.programs import command_line
 from hil.cli import terminal
 from hil.cli.commands.block_option import Block
 from hil.cli.options import Json, option, with_build_options, with_tracker_job
@@ -53,4 +52,4 @@ def command(
     same = [] if image.baud == board.baud else ["--baud", str(image.baud)]
     same += ["--block", str(block)] if block else []
     check = ["bittrue", "verify", *job.arguments(), "--board", chosen, *same, "--port", done.port or "PORT"]
-    terminal.say(f"Check the board with: {command_line(check)}")
+    terminal.say(f"Check the board with: {terminal.command_line(check)}")

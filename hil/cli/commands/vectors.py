@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import hil
-from boards.programs import command_line
+from hil.cli import terminal
 from hil.cli.commands.cover_option import Cover
 from hil.cli.failures import VERDICT_FAILED
 from hil.cli.options import Json, option, with_bench, with_job
@@ -83,7 +83,7 @@ def export(
     saved = vectors.Vectors.read(file)
     if selftest is not None:
         folder = vectors.write_selftest(saved, selftest, tracker=tracker, listener=listener)
-        say(f"Wrote {folder}. Run it with: {command_line(['make', '-C', str(folder)])}")
+        say(f"Wrote {folder}. Run it with: {terminal.command_line(['make', '-C', str(folder)])}")
     if csv is not None:
         vectors.write_csv(saved, csv)
         say(f"Wrote {saved.samples:,} rows to {csv}")

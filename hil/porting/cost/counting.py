@@ -138,7 +138,7 @@ def count(firmware: Firmware, image: boards.Image, work: Workload, progress: Cal
     rows_a_round = work.round if work.keeps_idle_rows else design.most_rows(work.round) + 1
     round_bytes = input_bytes + rows_a_round * firmware.size_of(design.output)
     most_rounds = max(_BATCH_BYTES // round_bytes, 1)
-    timing = TIMINGS.get(firmware.board.core.name)
+    timing = TIMINGS.get(firmware.board.core.timings)
     counter = _Counter(machine, firmware.entry, most_rounds * work.calls_a_round, timing)
     # Only the core is emulated, so start-up code that sets up a real board's peripherals returns at once.
     if _POWER_ON in machine.symbols:

@@ -87,11 +87,9 @@ def _floating(first: int, second: int) -> Span:
     return (3, 4) if operation in (0x00, 0x10, 0x90, 0xA0) else (1, 2)  # those that accumulate
 
 
-_M4 = Timing(partial(_armv7, has_fast_multiplier=True), (1, 3))
 TIMINGS = {
-    "cortex-m0": Timing(_armv6, (2, 2)),
-    "cortex-m0plus": Timing(_armv6, (1, 1)),
-    "cortex-m3": Timing(partial(_armv7, has_fast_multiplier=False), (1, 3)),
-    "cortex-m4": _M4,
-    "cortex-m4f": _M4,
+    "m0": Timing(_armv6, (2, 2)),
+    "m0plus": Timing(_armv6, (1, 1)),
+    "m3": Timing(partial(_armv7, has_fast_multiplier=False), (1, 3)),
+    "m4": Timing(partial(_armv7, has_fast_multiplier=True), (1, 3)),
 }
