@@ -119,7 +119,7 @@ with fake.FakeLine(sys.argv[1], fake.Damage(one_in=5000)) as line:
     assert hil.verify(hil.Job("jump", samples=500), board="microbit", port=line.port).passed
 with hil.link.connect(sys.argv[1]):
     try:
-        hil.link.connect(sys.argv[1])
+        hil.link.connect(sys.argv[1]).__enter__()
     except hil.link.PortBusy:
         print("busy")"""
     with hil.emulate("jump", board="microbit") as board:
