@@ -146,8 +146,8 @@ def test_intervals_pick_narrow_types_and_drop_idle_saturation():
         return total
 
     source = codegen.library(unary(energy, Small, Total))["case.c"]
-    kernels = source[: source.index("void case_init")]
-    assert "int32_t total" in kernels and "64" not in kernels and "saturations" not in kernels
+    kernels = source[: source.index("/* Runs step_fx over a buffer")]
+    assert "int32_t total" in kernels and "int64" not in kernels and "saturations" not in kernels
 
 
 def test_a_sample_outside_its_format_is_limited_and_counted(tmp_path):

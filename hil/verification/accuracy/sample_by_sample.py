@@ -39,6 +39,7 @@ class _Tally:
     worst: float = 0.0
     weight: float = 0.0
     float_squares: float = 0.0
+    is_silent: bool = True  # every input sample was 0, so a weight of 0 is the right answer
     waiting: list[np.ndarray] = field(default_factory=list)  # items of a burst that only some runs have given
 
     @property
@@ -151,6 +152,7 @@ def _tally(runs: Sequence[BoardRun], tolerances: dict[str, float], listener: Lis
             for column in (*trial.twin.columns, *([Column(READY)] if reports_some else [])):
                 tally = tallies.setdefault(column.name, _Tally(column))
                 tally.add(board, reference, dithered, tolerances.get(column.name, math.inf))
+                tally.is_silent &= not samples.any()
             done += len(samples)
             listener.progress(label, done, total)
     return tallies
@@ -194,7 +196,7 @@ def _check(tally: _Tally, tolerance: float) -> Check:
     return Check(
         method="samples",
         column=tally.column.name,
-        passed=tally.error <= tolerance and tally.weight > 0,
+        passed=tally.error <= tolerance and (tally.weight > 0 or (tally.is_silent and tally.count > 0)),
         error=tally.error,
         limit=tolerance,
         text=text,
