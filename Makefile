@@ -4,13 +4,21 @@ VENV ?= .venv
 BITTRUE_DATA ?= ../shared
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint misra check-release
+.PHONY: demo test test-lowest lint misra check-release
 
 demo: $(VENV)/has-bittrue
 	$(BIN)/bittrue verify hop
 
 test: $(VENV)/has-tools
 	$(BIN)/pytest -n auto
+
+# Each dependency at the lowest release that pyproject.toml allows. TESTS narrows the run.
+LOWEST := build/lowest
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed -n '/^dependencies/,/^]/s/^ *"\([^>]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install --quiet -c $(LOWEST)/pins.txt -e ".[test]"
+	$(LOWEST)/bin/pytest $(or $(TESTS),-n auto)
 
 lint: $(VENV)/has-tools
 	$(BIN)/ruff check .

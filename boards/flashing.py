@@ -64,6 +64,7 @@ def flash(board: Board, image: Image, port: str | None = None, programmer: str |
     this board's USB id. avrdude writes through it; pyOCD and OpenOCD use the probe that it belongs to.
     """
     tool = choose_programmer(board, programmer)
+    board.line_rate(image.baud)
     own = list(dict(board.programmers)[tool])
     if tool == "avrdude" and (port is not None or "-P" not in own):
         port = port or _only_port(board)

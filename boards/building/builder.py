@@ -105,7 +105,8 @@ def _line_rate(folder: Path, board: Board, baud: int | None) -> int:
             f"{folder} was generated for {target.board}, not {board.name}. "
             f"Pass that board as --board, or generate a folder for {board.name}."
         )
-    return board.line_rate(target.baud if baud is None else baud)
+    # An older folder may hold a rate that the board no longer lists. It still runs in an emulator.
+    return target.baud if baud is None else board.line_rate(baud)
 
 
 def _read_sources(folder: Path) -> dict[str, bytes]:
@@ -113,7 +114,7 @@ def _read_sources(folder: Path) -> dict[str, bytes]:
     for name in _FOLDERS:
         if not any((folder / name).glob("*.c")):
             raise BoardUsageError(
-                f"{folder / name} holds no C file. Give a folder that `bittrue generate` wrote."
+                f"{folder / name} holds no C file. Give a folder from `bittrue generate` without --package."
             )
     try:
         paths = sorted(path for name in _FOLDERS for path in (folder / name).rglob("[!.]*") if path.is_file())

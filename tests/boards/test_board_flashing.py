@@ -165,6 +165,13 @@ def test_port_chooses_the_probe(built, tools, plugged_in, tmp_path):
         boards.flash(board, image, "com5")
 
 
+def test_older_folder_with_a_rate_that_cannot_work_builds_and_is_not_flashed(project):
+    board = boards.load("microbit")
+    image = boards.build(project(dataclasses.replace(board, bauds=()), 1_000_000), board)
+    with pytest.raises(boards.BoardUsageError, match="cannot run at 1000000 baud"):
+        boards.flash(board, image)
+
+
 def test_probe_of_a_board_with_two_ports_or_a_separate_adapter(plugged_in):
     hifive, own = boards.load("hifive1"), dataclasses.replace(boards.load("microbit"), usb_ids=())
     for port in ("COM1", "COM2"):

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import os
 import shlex
 import subprocess
 import sys
@@ -92,8 +93,9 @@ def test_the_json_keeps_all_that_version_1_had():
 
 def run_pytest(source, *options):
     Path("test_firmware.py").write_text(source)
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "hil.pytest_plugin", "--disable-plugin-autoload"]
-    return subprocess.run([*command, *options], capture_output=True, text=True).stdout
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "hil.pytest_plugin"]
+    alone = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    return subprocess.run([*command, *options], capture_output=True, text=True, env=alone).stdout
 
 
 def test_the_board_fixture_passes_and_fails_tests_on_the_chosen_port():
