@@ -272,14 +272,14 @@ def spend(
         search.credit = credit
         return
     for _ in range(_MOST_SLICES):
-        task = search.task
+        task, has_work = search.task, 1
         credit = Credit(credit - CHARGES[task])
         if task == Task.REPLICA:
             _hand_over(search, channels, replicas, baseband, rates)
         elif task != Task.PLAN:
             _go_on(search, baseband, rates, budget)
         elif not _plan(search, channels, baseband, budget):
-            break
-        if credit <= 0 and not budget.is_unlimited:
+            has_work = 0
+        if not has_work or (credit <= 0 and not budget.is_unlimited):
             break
     search.credit = 0 if budget.is_unlimited else credit
