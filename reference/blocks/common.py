@@ -1,7 +1,8 @@
 """What the blocks' twins share."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -33,6 +34,8 @@ def prepare_raw(signal: Signal, parameters: Any, given: frozenset[str], gain: fl
 class FilterParameters(BlockParameters):
     """What the linear filters share."""
 
+    length_name: ClassVar[str] = ""  # the parameter that counts the built-in design's coefficients
+
     bits: int = parameter(16, "bits of a sample: 16 or 32", size=True)
     cutoff: float = parameter(0.1, "edge of the built-in low-pass, cycles a sample", low=1e-6, high=0.499999)
     overflow: str = parameter(
@@ -40,6 +43,13 @@ class FilterParameters(BlockParameters):
         "the output's format holds the gain at any frequency and saturates, or holds that of any signal",
         choices=("saturate", "never"),
     )
+
+    def updated(self, values: Mapping[str, object]) -> Self:
+        """In place of their number, the coefficients themselves may be given, as scipy gives them."""
+        values = dict(values)
+        if isinstance(values.get(self.length_name), list | tuple | np.ndarray):
+            values["coefficients"] = values.pop(self.length_name)
+        return super().updated(values)
 
     def check(self) -> None:
         check_bits(self.bits)

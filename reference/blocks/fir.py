@@ -1,9 +1,8 @@
 """A finite impulse response: plain, decimating, half-band or interpolating."""
 
 import math
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +14,13 @@ MOST_TAPS = 8192
 
 
 class FirParameters(FilterParameters):
+    length_name = "taps"
+
     taps: int = parameter(64, "length of the built-in low-pass", low=1, high=MOST_TAPS)
     coefficients: Numbers = parameter(Numbers(), "taps in place of the low-pass: a text file, one a line")
     decimate: int = parameter(1, "keep the last of this many outputs", low=1, high=1024, size=True)
     interpolate: int = parameter(1, "give this many outputs for each input", low=1, high=64, size=True)
     half_band: bool = parameter(False, "decimate by 2, skipping the taps that are 0", size=True)
-
-    def updated(self, values: Mapping[str, object]) -> Self:
-        """`taps` may also be the coefficients themselves, as scipy gives them."""
-        values = dict(values)
-        if isinstance(values.get("taps"), list | tuple | np.ndarray):
-            values["coefficients"] = values.pop("taps")
-        return super().updated(values)
 
     def check(self) -> None:
         super().check()

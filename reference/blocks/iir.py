@@ -1,8 +1,7 @@
 """An infinite impulse response, as second-order sections."""
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -14,15 +13,10 @@ MOST_SECTIONS = 32
 
 
 class IirParameters(FilterParameters):
+    length_name = "sections"
+
     sections: int = parameter(3, "sections of the built-in Butterworth low-pass", low=1, high=MOST_SECTIONS)
     coefficients: Numbers = parameter(Numbers(), "a text file of scipy's second-order sections, a line each")
-
-    def updated(self, values: Mapping[str, object]) -> Self:
-        """`sections` may also be the sections themselves, as scipy gives them."""
-        values = dict(values)
-        if isinstance(values.get("sections"), list | tuple | np.ndarray):
-            values["coefficients"] = values.pop("sections")
-        return super().updated(values)
 
     def check(self) -> None:
         super().check()
