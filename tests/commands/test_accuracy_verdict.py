@@ -80,6 +80,15 @@ def test_a_weighted_column_counts_only_where_float_gives_it_weight(alarm_raised)
     assert judged(hil.Job(tracker), spoil=spoil).passed == (not alarm_raised)
 
 
+@pytest.mark.parametrize("level", [0, 0.1])
+@pytest.mark.parametrize("bias", [0, 0.1])
+def test_a_column_that_never_has_weight_counts_in_full(level, bias):
+    estimate, alarm = hil.load_tracker(SMOOTH).twin.columns
+    tracker = with_twin(SMOOTH, columns=(replace(estimate, weight="alarm"), alarm))
+    verdict = judged(hil.Job(tracker, np.full(100, level, float), gain=1, parameters={"bias": bias}))
+    assert verdict.passed == (not bias) and "alarm is 0 on every row" in verdict.checks[0].text
+
+
 def test_a_twin_without_tolerances_can_still_fail():
     columns = tuple(replace(column, tolerance=None) for column in hil.load_tracker(SMOOTH).twin.columns)
     tracker = with_twin(SMOOTH, columns=columns)

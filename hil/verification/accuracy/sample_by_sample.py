@@ -8,7 +8,7 @@ parts from itself are left out. Nothing about the board or its formats has a say
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -39,12 +39,18 @@ class _Tally:
     worst: float = 0.0
     weight: float = 0.0
     float_squares: float = 0.0
-    is_silent: bool = True  # every input sample was 0, so a weight of 0 is the right answer
+    has_weight: bool = False
+    in_full: "_Tally | None" = None  # the same rows without weights, kept until one has weight
     waiting: list[np.ndarray] = field(default_factory=list)  # items of a burst that only some runs have given
 
     @property
     def error(self) -> float:
         return math.sqrt(self.squares / max(self.count, 1))
+
+    @property
+    def judged(self) -> "_Tally":
+        """Weights that are all 0 would excuse anything, so every row then counts in full."""
+        return self if self.has_weight or self.in_full is None else self.in_full
 
     def add(self, board: Columns, reference: Columns, dithered: Sequence[Columns], tolerance: float) -> None:
         column = self.column
@@ -52,6 +58,10 @@ class _Tally:
         if not len(weights):
             return
         _check_shapes(column, others[0], expected)
+        self.has_weight |= bool(weights.any())
+        if not self.has_weight:
+            self.in_full = self.in_full or _Tally(replace(column, weight=None))
+            self.in_full.add(board, reference, dithered, tolerance)
         apart, *moves = (_row_sizes(column.difference(values, expected)) * weights for values in others)
         firm = np.ones(len(weights), bool)
         if moves and weights.any():
@@ -86,7 +96,7 @@ def mean_square_difference(column: Column, rows: Columns, reference: Columns) ->
     """Between two whole runs, on the rows that both report."""
     tally = _Tally(column)
     tally.add(rows, reference, [], math.inf)
-    return tally.error**2
+    return tally.judged.error**2
 
 
 def _compared(column: Column, board: Columns, reference: Columns) -> np.ndarray:
@@ -118,7 +128,7 @@ def compare_samples(runs: Sequence[BoardRun], listener: Listener) -> list[Check]
         return compare_series(runs, listener)
     tallies = _tally(runs, {}, listener)
     tolerances = _tolerances(twin, tallies)
-    if not all(tallies[name].error <= tolerance for name, tolerance in tolerances.items()):
+    if not all(tallies[name].judged.error <= tolerance for name, tolerance in tolerances.items()):
         tallies = _tally(runs, tolerances, listener)
     return [
         _check(tallies[name], tolerance)
@@ -152,7 +162,6 @@ def _tally(runs: Sequence[BoardRun], tolerances: dict[str, float], listener: Lis
             for column in (*trial.twin.columns, *([Column(READY)] if reports_some else [])):
                 tally = tallies.setdefault(column.name, _Tally(column))
                 tally.add(board, reference, dithered, tolerances.get(column.name, math.inf))
-                tally.is_silent &= not samples.any()
             done += len(samples)
             listener.progress(label, done, total)
     return tallies
@@ -182,21 +191,24 @@ def _weights(column: Column, reference: Columns, kept: np.ndarray) -> np.ndarray
     return np.fmin(_row_sizes(values_at(reference, column.weight, kept)), 1)
 
 
-def _check(tally: _Tally, tolerance: float) -> Check:
+def _check(weighted: _Tally, tolerance: float) -> Check:
+    tally = weighted.judged
     if math.isnan(tally.error):
         text = "the float reference gave values that are not finite"
     elif tally.count and not tally.weight:
-        text = f"there is nothing to compare, since {tally.column.weight} is 0 on every row of the float run"
+        text = f"there is nothing to compare, since {tally.column.weight} is 0 on every row that is left"
     elif tally.count:
         text = f"{tally.error:.2g} rms from float (limit {tolerance:.2g}), {tally.worst:.2g} at worst"
     else:
         text = "there is no row to compare. Give a longer signal, or one that the filter reports on"
+    if tally is not weighted:
+        text += f"; {weighted.column.weight} is 0 on every row of the float run, so all count in full"
     if tally.left_out:
         text += f"; left out {tally.left_out:,} rows on which float is on a knife edge"
     return Check(
         method="samples",
         column=tally.column.name,
-        passed=tally.error <= tolerance and (tally.weight > 0 or (tally.is_silent and tally.count > 0)),
+        passed=tally.error <= tolerance and tally.weight > 0,
         error=tally.error,
         limit=tolerance,
         text=text,
