@@ -13,7 +13,7 @@ import numpy as np
 from fixedpoint.compiler.program import compile_program
 from fixedpoint.design import Design
 from fixedpoint.joints.fitting import takes
-from fixedpoint.joints.glue import Entry, Joined, glue, most_burst, output_record
+from fixedpoint.joints.glue import Entry, Joined, glue, has_bursts, output_record
 from fixedpoint.joints.stage import Stage
 from fixedpoint.language.formats import Complex, ComplexFormat, Fixed
 from fixedpoint.language.kernels import kernel
@@ -181,10 +181,10 @@ class Chain(Tracker):
         plan = self.plan(parameters)
         layout = Layout(output_record(plan.stages, plan.columns), "output")
         blank = layout.fields(np.zeros((0, len(layout.leaves))))
-        return start_chain(plan.links, plan.columns, blank, most_burst(plan.stages), seed)
+        return start_chain(plan.links, plan.columns, blank, has_bursts(plan.stages), seed)
 
     def _bursts(self, parameters: Parameters) -> bool:
-        return most_burst(self.plan(parameters).stages) > 1
+        return has_bursts(self.plan(parameters).stages)
 
     def _bands(self, parameters: Parameters) -> dict[str, Band]:
         plan = self.plan(parameters)
@@ -290,7 +290,11 @@ def chain(
     made: Chain = Chain(
         twin, lambda parameters: [(label, own(parameters, label)) for label in trackers], columns
     )
-    plan = made.plan(defaults)
+    try:
+        plan = made.plan(defaults)
+    except ParameterError:  # a file may yet bring the sample rate that a stage's hertz need
+        made.twin = replace(made.twin, samples=first.twin.samples)
+        return made
     # Enough input for each stage to see as many samples as it does alone.
     needs = (twin.samples / band.rate for twin, band in zip(twins, input_bands(plan.links), strict=True))
     made.twin = replace(made.twin, samples=min(round(max(needs)), _MOST_USUAL_SAMPLES))

@@ -97,13 +97,20 @@ class Tracker:
             build = _remembered(
                 self._builds,
                 (self.structure(parameters), overrides),
-                lambda: Build(self.twin, self.entry(parameters), self.sizes(parameters), overrides),
+                lambda: self._build(parameters, overrides),
             )
             given = self.coefficients(parameters, seed)
             raws, warnings = round_coefficients(build.program.params, given, parameters, self.twin.defaults)
         design = Design(self.twin.settled(parameters), parameters, seed, build, raws, warnings)
         design.remarks = tuple(self.remarks(parameters))
         return design
+
+    def _build(self, parameters: Parameters, overrides: Overrides) -> Build:
+        entry = self.entry(parameters)
+        try:
+            return Build(self.twin, entry, self.sizes(parameters), overrides)
+        except KernelError as error:
+            raise entry.explained(error) from None
 
     def stage(self, seed: int = 0) -> Stage:
         """The kernels and coefficients for this tracker's defaults, to be called by hand from a kernel."""

@@ -85,7 +85,7 @@ def _parts(values: np.ndarray) -> list[np.ndarray]:
 
 
 def start_chain(
-    links: Sequence[Link], columns: Mapping[str, Source], blank: Columns, burst: int, seed: int
+    links: Sequence[Link], columns: Mapping[str, Source], blank: Columns, bursts: bool, seed: int
 ) -> Filter:
     """The chain as one filter. `blank` holds no rows, in the type and shape of each column of the result."""
     chained = Chained(links, [link.twin.start(link.parameters, seed) for link in links])
@@ -98,7 +98,7 @@ def start_chain(
         for name, source in columns.items():
             shape, kind = blank[name].shape[1:], np.result_type(blank[name], known[source])
             rows[name] = np.zeros((np.count_nonzero(counts) if shape else len(samples), *shape), kind)
-            if burst > 1 and len(indices):
+            if bursts and len(indices):
                 item = np.arange(len(indices)) - np.searchsorted(indices, indices)
                 rows[name][ready_row, item] = known[source]
             elif len(indices):

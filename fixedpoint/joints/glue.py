@@ -12,6 +12,7 @@ from fixedpoint.joints.stage import Stage
 from fixedpoint.language.formats import Fixed, Flag, Format
 from fixedpoint.language.kernels import Kernel, kernel
 from fixedpoint.language.shapes import Member, Shape, Struct, items_of
+from fixedpoint.language.source import KernelError
 from fixedpoint.language.storage import Array, Record, resolve
 from reference.chains import Source
 from reference.twin import READY
@@ -44,6 +45,22 @@ class Entry:
     init: Kernel
     step: Kernel
     samples_a_row: int = 1
+    called: tuple[Kernel, ...] = ()  # the stages' steps, if `step` was written to call them
+
+    def explained(self, error: KernelError) -> KernelError:
+        """Only a library's own step may return part of its state, and a stage's author sees no caller."""
+        for step in self.called:
+            if error.rule.startswith(f"{step.name}() cannot return storage"):
+                return KernelError(
+                    f"{step.name}() returns storage that it was given, and a stage must return a copy.",
+                    "Build a record of the fields, as in `return Output(state.row.level, state.history)`.",
+                    error.line,
+                )
+        return error
+
+
+def has_bursts(stages: Sequence[Joined]) -> bool:
+    return any(joined.bursts for joined in stages)
 
 
 def most_burst(stages: Sequence[Joined]) -> int:
@@ -51,13 +68,13 @@ def most_burst(stages: Sequence[Joined]) -> int:
 
 
 def output_record(stages: Sequence[Joined], columns: Mapping[str, Source]) -> Struct:
-    burst, members = most_burst(stages), []
+    burst, bursting, members = most_burst(stages), has_bursts(stages), []
     for name, (place, column) in columns.items():
         shape, result = stages[place].item(column), stages[place].stage.result
         given = result.members if isinstance(result, Struct) else ()
         doc = next((member.doc for member in given if member.name == column), "")
-        members.append(Member(name, resolve(Array[shape, burst]) if burst > 1 else shape, doc))
-    if burst > 1:
+        members.append(Member(name, resolve(Array[shape, burst]) if bursting else shape, doc))
+    if bursting:
         count = Fixed(burst.bit_length(), signed=False, high=burst).resolve()
         members.append(Member(READY, _unnamed(count), "how many items of each array are samples"))
     elif any(joined.stage.frame or joined.stage.has_ready for joined in stages):
@@ -78,7 +95,8 @@ def glue(name: str, stages: Sequence[Joined], columns: Mapping[str, Source], alo
     linecache.cache[file] = (len(text), None, text.splitlines(keepends=True), file)
     exec(compile(text, file, "exec"), writer.names)
     framed = math.prod(joined.stage.frame.length for joined in stages if joined.stage.frame)
-    return Entry(writer.names["init"], writer.names["step"], framed if most_burst(stages) == 1 else 1)
+    called = tuple(joined.stage.step for joined in stages)
+    return Entry(writer.names["init"], writer.names["step"], 1 if has_bursts(stages) else framed, called)
 
 
 def _record(shape: Struct) -> Any:
@@ -137,7 +155,6 @@ class _Writer:
 
     def step(self) -> list[str]:
         lines = ["@kernel", "def step(state: State, params: Params, sample: Input) -> Output:"]
-        bursting = any(joined.bursts for joined in self._stages)
         indent, idle = "    ", "return Output()"
         passes_on = False  # the last stage's bursts are the rows, as they are
         for place, joined in enumerate(self._stages):
@@ -167,7 +184,7 @@ class _Writer:
             elif stage.has_ready:
                 lines += [f"{indent}if not {label}_row.{READY}:", f"{indent}    {idle}"]
         values = {name: self._value(source) for name, source in self._columns.items()}
-        if bursting:
+        if has_bursts(self._stages):
             most = most_burst(self._stages)
             lines += [
                 f"{indent}row.{name}[min(count, {most - 1})] = {value}" for name, value in values.items()

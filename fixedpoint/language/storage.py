@@ -129,6 +129,12 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range | ArrayValue | Constant) or np.ndim(value) > 0
 
 
+def _is_variance(shape: Shape) -> bool:
+    """The released `in_turns` lists four states' variances, also for a filter that has only three."""
+    declared = getattr(shape, "record_class", None)
+    return getattr(declared, "__module__", "") == "fixedpoint.trackers.tones.covariance"
+
+
 def _given_parts(shape: Struct | Sequence, value: Any, name: str) -> list[tuple[str | int, Shape, Any]]:
     """Each field or element with its value. A record takes a mapping, an object, or its values in order."""
     if isinstance(shape, Sequence):
@@ -137,6 +143,11 @@ def _given_parts(shape: Struct | Sequence, value: Any, name: str) -> list[tuple[
             raise KernelError(
                 f"{name} has {shape.length} elements, and was given {_described(value)}.",
                 "Give one for each.",
+            )
+        if len(value) > shape.length and not _is_variance(shape.element):
+            raise KernelError(
+                f"{name} has {shape.length} elements, and was given {len(value)} values.",
+                f"Lengthen the array, or give only the {shape.length} that are meant.",
             )
         return [(index, shape.element, value[index]) for index in range(shape.length)]
     if isinstance(value, Record) and "_given" in vars(value):

@@ -77,7 +77,8 @@ class Job:
         self._changes = dict(parameters or {})
         self.given = frozenset(self.config.parameters) | frozenset(self._changes)
         self.parameters = self.twin.defaults.updated({**self.config.parameters, **self._changes})
-        self.twin = self.twin.settled(self.parameters)
+        if file is None:  # a file may yet set parameters, such as a sample rate: see `Trial.twin`
+            self.twin = self.twin.settled(self.parameters)
 
     @classmethod
     def of(cls, job: JobLike) -> Job:

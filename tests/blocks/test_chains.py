@@ -5,9 +5,9 @@ import pytest
 from blocks.running import tone
 
 import hil
-from fixedpoint import Array, Constant, Fixed, KernelError, Record, Tracker, cast, chain, kernel
+from fixedpoint import Array, Chain, Constant, Fixed, KernelError, Record, Tracker, cast, chain, kernel
 from fixedpoint.blocks import cic, fft, fir, iir, mixer, pll
-from reference import Column, ParameterError, Twin, linear
+from reference import Column, ParameterError, Parameters, Prepared, Twin, linear, parameter
 
 Q15 = Fixed(16, 15)
 
@@ -20,11 +20,12 @@ def test_a_frequency_after_mixing_and_decimation_is_the_files(engine):
     assert columns["time"][:2] == pytest.approx([0.007, 0.015])
 
 
-def test_a_loop_that_never_locks_has_shown_nothing():
+def test_a_loop_that_never_locks_is_still_compared():
     joined = chain("deaf", fir(iq=True), pll())
     noise = np.random.default_rng(0).uniform(-0.01, 0.01, 600).view(complex)
     result = hil.verify(hil.Job(joined, noise, parameters={"fir_cutoff": 0.49}), board="host", diagnose=False)
-    assert not result.accuracy.passed and "locked is 0 on every row" in str(result)
+    assert "locked is 0 on every row of the float run, so all count in full" in str(result)
+    assert all(check.error > 0 for check in result.accuracy.checks if check.column != "locked")
 
 
 def test_a_failure_names_the_first_stage_that_loses_accuracy():
@@ -118,6 +119,85 @@ def test_coefficients_may_be_given_in_the_obvious_ways(given):
     design = Tracker(Twin("given"), first_gain, given).configure()
     values = design.params.values(design.params.unpack(design.coefficients))[0]
     assert values == pytest.approx([0.5, 0.1, 0.2, 0.25, 0.3, 0.4], abs=2e-5) and not design.warnings
+
+
+@pytest.mark.parametrize(
+    ("sections", "said"),
+    [
+        ([(0.5, [0.1, 0.2])] * 3, "sections has 2 elements, and was given 3 values. Lengthen"),
+        ([(0.5, [0.1, 0.2]), (0.5, np.zeros(3))], r"sections\[1\].pair has 2 elements, and was given 3"),
+    ],
+)
+def test_surplus_coefficients_are_refused(sections, said):
+    with pytest.raises(KernelError, match=said):
+        Tracker(Twin("given"), first_gain, {"sections": sections}).configure()
+
+
+class Single(Record):
+    output: Array[Q15, 1]
+    ready: Fixed(1, signed=False)
+
+
+@kernel
+def always(state: Section, x: Q15) -> Array[Q15, 1]:
+    items = Array[Q15, 1]()
+    items[0] = x
+    return items
+
+
+@kernel
+def if_positive(state: Section, x: Q15) -> Single:
+    return Single(always(state, x), x > 0)
+
+
+@pytest.mark.parametrize("engine", ["float", "fixed"])
+@pytest.mark.parametrize("step", [always, if_positive])
+@pytest.mark.parametrize("place", ["alone", "first", "last"])
+def test_a_burst_may_have_room_for_one_sample(step, place, engine):
+    def run(x):
+        return {"output": x[:, np.newaxis]} | ({"ready": x > 0} if step is if_positive else {})
+
+    single = Tracker(Twin("single", columns=(Column("output", burst=True),), start=lambda p, seed: run), step)
+    stages = {"alone": [], "first": [single, cast(Q15)], "last": [cast(Q15), single]}[place]
+    samples = np.array([0.5, -0.25, 0.125])
+    found = hil.track(hil.Job(chain("joined", *stages) if stages else single, samples), engine=engine)
+    assert found.columns["output"].tolist() == samples[(samples > 0) | (step is always)].tolist()
+
+
+def test_a_stage_that_returns_its_state_is_told_to_copy_it():
+    class Row(Record):
+        output: Array[Q15, 2]
+
+    @kernel
+    def stored(state: Section, x: Q15) -> Array[Q15, 2]:
+        return state.pair
+
+    @kernel
+    def copied(state: Section, x: Q15) -> Row:
+        return Row(state.pair)
+
+    with pytest.raises(KernelError, match=r"a stage must return a copy(.|\n)*return state.pair"):
+        chain("kept", cast(Q15), Tracker(Twin("own"), stored)).configure()
+    assert len(chain("kept", cast(Q15), Tracker(Twin("own"), copied)).configure().output.leaves) == 2
+
+
+class Hertz(Parameters):
+    sample_rate: float = parameter(1000.0, "")
+    cutoff_hz: float = parameter(5000.0, "")
+
+
+@pytest.mark.parametrize("is_stage", [False, True])
+def test_a_chain_in_hertz_is_planned_with_the_files_rate(is_stage):
+    def prepare(signal, parameters, given, gain):
+        return Prepared(signal, parameters.updated({"sample_rate": signal.rate}))
+
+    twin = Twin("hertz", Hertz(), prepare=prepare, raw_input=True)
+    made = Chain(twin, lambda own: [fir(taps=9, cutoff=own.cutoff_hz / own.sample_rate)])
+    made, samples = chain("outer", made, cast(Q15)) if is_stage else made, tone(0.01, 50).real
+    found, wanted = (hil.track(hil.Job(each, samples, rate=50e3)) for each in (made, fir(taps=9, cutoff=0.1)))
+    assert found.columns["output"] == pytest.approx(wanted.columns["output"])
+    with pytest.raises(ParameterError, match="cutoff must be"):
+        hil.Job(made)
 
 
 def test_a_constant_takes_a_matrix_but_no_ragged_one():

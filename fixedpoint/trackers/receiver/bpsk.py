@@ -2,7 +2,7 @@
 
 import math
 
-from fixedpoint import Tracker
+from fixedpoint import Chain, Tracker
 from fixedpoint.blocks import afc, agc, costas, fir, gardner, resampler
 from fixedpoint.trackers.receiver.stages import (
     amplifier,
@@ -11,7 +11,6 @@ from fixedpoint.trackers.receiver.stages import (
     gate,
     matcher,
     offset_remover,
-    receiver,
     reporter,
     tuners,
     watcher,
@@ -84,4 +83,4 @@ def _columns(parameters: BpskParameters) -> dict[str, str]:
     }
 
 
-RECEIVER = receiver(TWIN, _plan, _columns)
+RECEIVER = Chain(TWIN, _plan, _columns)

@@ -1,8 +1,8 @@
 """`receiver:carrier`: a tuner that finds the carrier and keeps it near 0, and a phase-locked loop."""
 
-from fixedpoint import Tracker
+from fixedpoint import Chain, Tracker
 from fixedpoint.blocks import afc, costas, pll, tuner
-from fixedpoint.trackers.receiver.stages import gate, offset_remover, receiver, reporter, tuners
+from fixedpoint.trackers.receiver.stages import gate, offset_remover, reporter, tuners
 from reference.trackers.receiver.carrier import TWIN, CarrierParameters, layout
 from reference.trackers.receiver.common import decimation_and_delay
 
@@ -20,4 +20,4 @@ def _plan(parameters: CarrierParameters) -> list[Tracker]:
     return [*front, tuner(**found.narrowing), loop(**found.loop), gate, report]
 
 
-RECEIVER = receiver(TWIN, _plan, {"frequency": "reporter.frequency", "locked": "gate.present"})
+RECEIVER = Chain(TWIN, _plan, {"frequency": "reporter.frequency", "locked": "gate.present"})

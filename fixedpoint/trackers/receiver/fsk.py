@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from fixedpoint import Tracker
+from fixedpoint import Chain, Tracker
 from fixedpoint.blocks import agc, fir, fsk, gardner
 from fixedpoint.trackers import hop
 from fixedpoint.trackers.receiver.stages import (
     amplifier,
     offset_remover,
-    receiver,
     reporter,
     slicer,
     splitter,
@@ -55,4 +54,4 @@ def _columns(parameters: FskParameters) -> dict[str, str]:
     }
 
 
-RECEIVER = receiver(TWIN, _plan, _columns)
+RECEIVER = Chain(TWIN, _plan, _columns)

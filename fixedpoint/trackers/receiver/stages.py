@@ -1,11 +1,9 @@
 """The few lines between the blocks of a receiver. Their twins are in `reference.trackers.receiver.stages`."""
 
-from dataclasses import replace
 from typing import Any
 
 from fixedpoint import (
     Angle,
-    Chain,
     Complex,
     Constant,
     Fixed,
@@ -22,7 +20,6 @@ from fixedpoint.blocks.common import Sample
 from fixedpoint.blocks.gardner import ClockParams, clock_coefficients, clock_kernels
 from fixedpoint.blocks.history import history
 from fixedpoint.trackers.timing.clock import Delay
-from reference import Twin
 from reference.trackers.receiver import stages
 from reference.trackers.receiver.common import ReceiverParameters
 from reference.trackers.timing.model import LATENCY, SAMPLES_PER_SYMBOL
@@ -258,10 +255,3 @@ def tuners(settings: list[dict[str, Any]], parameters: ReceiverParameters) -> li
         if rate <= min(parameters.sample_rate / _LEAST_NARROWING, _MOST_AGC_RATE):
             row.append(agc(level=1 / 8, average=1024, most_gain_db=48))
     return row
-
-
-def receiver(twin: Twin, plan: Any, columns: Any) -> Chain:
-    """A chain that gives no bursts, and so need not be planned before a file has set its sample rate."""
-    made = Chain(twin, plan, columns)
-    made.twin = replace(made.twin, bursts=None)
-    return made
