@@ -13,6 +13,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+from checks import Check, report
 
 import hil
 from hil.jobs.catalogue import load_tracker
@@ -25,8 +26,6 @@ from reference.trackers.gps.scenario import simulate, swept_frequency
 
 ENDURANCE_SAMPLES, PIECES = 10_000_000, 10
 CAPTURE, CAPTURE_RATE = "gps/pocket_L1_20211202_4MHz_IQ.ci8", 4e6
-
-Check = tuple[str, bool]
 
 
 def rms(values: np.ndarray) -> float:
@@ -115,12 +114,7 @@ def main(arguments: list[str]) -> int:
     if not parts:
         print(__doc__)
         return 2
-    missed = 0
-    for part in parts:
-        for text, passed in part:
-            print("ok    " if passed else "MISSED", text, flush=True)
-            missed += not passed
-    return 1 if missed else 0
+    return report(*parts)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gps_acceptance import CAPTURE, CAPTURE_RATE, Check, rms
+from checks import Check, report
+from gps_acceptance import CAPTURE, CAPTURE_RATE, rms
 from matplotlib.figure import Figure
 
 import hil
@@ -235,12 +236,7 @@ def main(arguments: list[str]) -> int:
     if not parts:
         print(__doc__)
         return 2
-    missed = 0
-    for part in parts:
-        for text, passed in part:
-            print("ok    " if passed else "MISSED", text, flush=True)
-            missed += not passed
-    return 1 if missed else 0
+    return report(*parts)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+from checks import Check, report
 from scipy.signal import hilbert, resample_poly
 
 import hil
@@ -24,8 +25,6 @@ REAL_TIME = 120e6
 SYMBOLS, RUNS = 100_000, 50
 METER_SETTINGS = {"baud": 1e5, "centre_hz": 281.5e3, "deviation_hz": 48e3}
 SONDE_TONES = ((-10_550, 3170), (11_230, 2280))
-
-Check = tuple[str, bool]
 
 
 def error_rates() -> Iterator[Check]:
@@ -137,12 +136,7 @@ def loads(folder: Path) -> Iterator[Check]:
 
 def main(folder: Path) -> int:
     truth = {name: entry["truth"] for name, entry in json.loads((folder / "truth.json").read_text()).items()}
-    missed = False
-    for checks in (loads(folder), recordings(folder, truth), error_rates()):
-        for text, passed in checks:
-            print("met   " if passed else "MISSED", text, flush=True)
-            missed |= not passed
-    return int(missed)
+    return report(loads(folder), recordings(folder, truth), error_rates())
 
 
 if __name__ == "__main__":
