@@ -14,12 +14,14 @@ from pathlib import Path
 from typing import IO, Any
 
 from hil.recordings.binary import Encoding, FileFrames
+from hil.recordings.gaps import CaptureClock
 from hil.recordings.options import is_rate
 from hil.recordings.packing import spool
 from hil.recordings.source import Capture, Columns, Intake, Warnings
 from reference.signals import SignalError
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
+_INDEX, _DATETIME = "core:global_index", "core:datetime"
 _MAJOR_VERSION = 1
 _MOST_METADATA_BYTES = 1 << 27
 _MOST_HASHED_BYTES = 1 << 28  # hashing more would delay a look at a short span by seconds
@@ -164,11 +166,10 @@ def _capture(
     )
     if captures and "core:datetime" in captures[0]:
         details["recorded"] = str(captures[0]["core:datetime"])
-    rate = _number(header.get("core:sample_rate"))
     return Capture(
         f"SigMF, {datatype}",
         [frames],
-        rate if is_rate(rate) else None,
+        _rate(header),
         columns=columns,
         gaps=_gaps(header, captures, frames.length, name, warnings),
         details=details,
@@ -185,26 +186,35 @@ def _starts(header: dict[str, Any], captures: list[dict[str, Any]], name: str) -
 def _gaps(
     header: dict[str, Any], captures: list[dict[str, Any]], length: int, name: str, warnings: Warnings
 ) -> tuple[tuple[int, int], ...]:
-    """Where core:global_index shows that samples were lost, and how many."""
-    gaps, lead = [], None  # how far the global index is ahead of the dataset's
-    for capture, start in zip(captures, _starts(header, captures, name), strict=True):
-        if lead is not None and "core:global_index" not in capture:
-            continue
-        ahead = (
-            _count(capture, "core:global_index", _count(capture, "core:sample_start", 0, name), name) - start
-        )
+    """Where core:global_index, or else core:datetime, shows that samples were lost, and how many."""
+    gaps, keys, lead = [], {}, None  # `lead`: how far the global index is ahead of the dataset's
+    starts = _starts(header, captures, name)
+    clock = CaptureClock([each.get(_DATETIME) for each in captures], _rate(header), name, warnings)
+    for place, (capture, start) in enumerate(zip(captures, starts, strict=True)):
+        if lead is None or _INDEX in capture:
+            key = _INDEX
+            ahead = _count(capture, key, _count(capture, "core:sample_start", 0, name), name) - start
+        else:
+            key, ahead = _DATETIME, lead + clock.lost_before(place, start + lead)
         if lead is not None and ahead > lead and 0 < start < length:
             gaps.append((start, ahead - lead))
+            keys[key] = True
         elif lead is not None and ahead < lead:
-            warnings.add(f"core:global_index goes backwards at sample {start} of {name}. Times run on there.")
+            warnings.add(f"{key} goes backwards at sample {start} of {name}. Times run on there.")
         lead = ahead
+        clock.set(place, start + lead)
     if gaps:
         warnings.add(
             f"{sum(lost for _, lost in gaps):,} samples were lost from {name} in {len(gaps)} "
-            f"{'gap' if len(gaps) == 1 else 'gaps'}, first before sample {gaps[0][0]} (core:global_index). "
+            f"{'gap' if len(gaps) == 1 else 'gaps'}, first before sample {gaps[0][0]} ({', '.join(keys)}). "
             "Times allow for that, but the tracker sees the pieces joined. --start and --stop select one."
         )
     return tuple(sorted(gaps))
+
+
+def _rate(header: dict[str, Any]) -> float | None:
+    rate = _number(header.get("core:sample_rate"))
+    return rate if is_rate(rate) else None
 
 
 def _extents(

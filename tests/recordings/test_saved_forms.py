@@ -78,6 +78,24 @@ def test_a_stated_radix_holds_where_every_cell_looks_decimal(opened):
     assert samples(opened("n,adc (hex)\n0,10\n1,1E2\n2,20\n")).tolist() == [16, 482, 32]
 
 
+@pytest.mark.parametrize("idle", [2, 5000])
+@pytest.mark.parametrize("word", ["1E0", "1d2"])
+def test_words_that_are_numbers_in_either_radix_are_not_guessed(opened, word, idle):
+    content = f"190\n{word}\n" + "200\n210\n" * idle
+    with pytest.raises(SignalError, match=f"Line 2 .*'{word}'.*log:hex or log:decimal"):
+        opened(content)
+    assert samples(opened(content, format="log:hex"))[1] == int(word, 16)
+    assert samples(opened(content, format="log:decimal"))[1] == 10 ** int(word[2])
+
+
+def test_a_power_of_ten_among_whole_numbers_is_read_with_a_warning(opened):
+    recording = opened("20\n1e3\n5000\n")
+    assert (
+        samples(recording).tolist() == [20, 1000, 5000] and "'1e3', which may be hex" in recording.warnings[0]
+    )
+    assert not opened("20.5\n1e3\n5000\n").warnings
+
+
 def test_bare_hexadecimal_and_its_sign_are_the_users_to_state(opened):
     signed = [round(900 * np.sin(step / 3)) for step in range(40)]
     content = rows("{n},{v:04X}", [value % 65536 for value in signed])
@@ -244,6 +262,25 @@ def test_lost_samples_take_their_time(tmp_path):
     assert recording.time([1, 2, 3]).tolist() == [0.1, 5.2, 5.3] and "50 samples" in recording.warnings[0]
     for start, kept in ((1, [3, 4]), (5.3, [4])):
         assert (samples(open_recording(path, InputOptions(start=start), True)) * 128).tolist() == kept
+
+
+@pytest.mark.parametrize(
+    ("dates", "resumed", "said"),
+    [
+        (("00:00:00Z", "00:00:05.2Z"), 5.2, "50 samples were lost"),
+        (("01:00:00.000000000+01:00", "00:00:05.200000001Z"), 5.2, "(core:datetime)"),
+        (("00:00:00.00Z", "00:00:00.20Z"), 0.2, None),
+        (("00:00:00Z", "00:00:01Z"), 0.2, None),  # whole seconds cannot show less than one
+        (("00:00:00.00Z", "00:00:00.00Z"), 0.2, None),
+        (("00:00:09Z", "00:00:00Z"), 0.2, "goes backwards"),
+        (("00:00:00Z", "noon"), 0.2, "is no date"),
+    ],
+)
+def test_dates_alone_may_show_a_gap(tmp_path, dates, resumed, said):
+    captures = [{"sample_start": 2 * at, "datetime": f"2024-01-31T{date}"} for at, date in enumerate(dates)]
+    recording = open_recording(sigmf(tmp_path, captures, bytes([1, 2, 3, 4])), real_input=True)
+    assert recording.time([1, 2]).tolist() == [0.1, resumed]
+    assert said in " ".join(recording.warnings) if said else not recording.warnings
 
 
 def test_header_bytes_count_from_the_offset(tmp_path):

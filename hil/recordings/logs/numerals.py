@@ -17,6 +17,8 @@ _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) *([+-]) *(?={_REAL}\*?[ijI]\b)")
 _PAIR = re.compile(rf"\(([+-]?{_REAL}), ?([+-]?{_REAL})\)")
 _PREFIXED = re.compile(r"([+-]?)0(?:[xX]([0-9a-fA-F]{1,16})|b([01]{1,64}))")
 _BARE_HEX = re.compile(r"[0-9a-fA-F]{1,16}h?;?")
+# Such as 1E0, which is 1 or 480.
+TWO_FACED = re.compile(r"(?<![\w.+-])\d{1,15}[eEdD]\d{1,4}(?![\w.])", re.ASCII)
 _FLOAT_DIGITS = 15  # that float64 always holds
 
 
@@ -43,6 +45,8 @@ class Style:
     signed_bits: int | None = None  # whole numbers are two's complement of this width
     is_complex: bool = False
     is_long: bool = False  # has more digits than float64 holds
+    # The lengths of its first cells, if no radix is stated and each could be a hexadecimal word.
+    word_lengths: frozenset[int] = frozenset()
 
     @property
     def is_plain(self) -> bool:

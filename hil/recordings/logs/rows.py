@@ -41,6 +41,8 @@ class Rows:
         self._is_plain = len(layout.kinds) == layout.width and set(layout.kinds.values()) == {"number"}
         self._is_plain &= all(style.is_plain for style in choice.styles.values()) and choice.label is None
         self._has_commas = any(style.mark == "," for style in choice.styles.values())
+        self._may_be_hex = any(style.word_lengths for style in choice.styles.values())
+        self._two_faced: str | None = None  # a warning of the first cell that has a value in either radix
 
     def add(self, first_line: int, lines: list[str]) -> None:
         """Read `lines`, of which the first has the number `first_line`."""
@@ -65,6 +67,8 @@ class Rows:
             warnings.add(
                 f"The end of {self._name} is no part of the table and is left out: {cell!r} on line {number}."
             )
+        if self._two_faced:
+            warnings.add(self._two_faced)
         count = len(self._positions)
         table = np.frombuffer(self._numbers).reshape(-1, count + len(self._doubled))
         columns = dict(zip(self._positions, table.T[:count], strict=True))
@@ -76,6 +80,10 @@ class Rows:
         """The quick way, for lines that hold nothing but plain numbers."""
         if not self._is_plain or self._unreadable:
             return False
+        if self._may_be_hex and not self._two_faced:
+            text = "\n".join(lines)
+            if ("e" in text or "E" in text) and numerals.TWO_FACED.search(text):
+                return False
         separator = self._layout.separator
         if self._has_commas:
             if separator == "," or any("." in line for line in lines):
@@ -130,6 +138,8 @@ class Rows:
             cell = cells[position]
             if position in choice.units and _DIGIT.search(cell):
                 cell = " ".join(cells[position : position + 2])
+            if style.word_lengths and not self._two_faced and numerals.TWO_FACED.fullmatch(cell):
+                self._doubt_radix(number, cell, style.word_lengths)
             parts = style.parts(cell)
             if parts is None and _DIGIT.search(cell) and not numerals.is_missing(cell):
                 return cell
@@ -150,3 +160,10 @@ class Rows:
         self._numbers.extend(row + seconds)
         self._lines.append(number)
         return None
+
+    def _doubt_radix(self, number: int, cell: str, lengths: frozenset[int]) -> None:
+        """Words of one length are what a program dumps. Among others, 1e3 was more likely typed."""
+        found = f"Line {number} of {self._name} has {cell!r}, which may be hexadecimal"
+        if lengths == {len(cell)}:
+            raise SignalError(f"{found}, and nothing states the radix. Give --format log:hex or log:decimal.")
+        self._two_faced = f"{found}, and is read as a power of ten. Give --format log:hex or log:decimal."

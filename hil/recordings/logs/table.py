@@ -124,10 +124,16 @@ class Table:
             if (beside := self.unit_column(position)) is not None and not unit:
                 unit = (first[beside:] or self.cells(beside))[0]
             style = Style(self._mark(position), unit)
+            if (
+                is_reading
+                and all(map(numerals.could_be_hex, cells))
+                and not self._stated_radix(position, True)
+            ):
+                style = replace(style, word_lengths=frozenset(map(len, cells)))
         digits = filter(None, map(style.digits, cells))
         return replace(style, is_long=any(map(numerals.outruns_float, digits)))
 
-    def _radix(self, position: int, is_reading: bool) -> int:
+    def _stated_radix(self, position: int, is_reading: bool) -> int | None:
         cells = self.cells(position)
         if is_reading and self.hints.radix:
             return self.hints.radix
@@ -136,6 +142,10 @@ class Table:
             # A radix in one column's name says nothing of the others.
             is_by_column = any(preamble.radix_of(self.names(at)) for at in self.numeric)
             stated = None if is_by_column else preamble.radix_above(self.layout.above)
+        return stated
+
+    def _radix(self, position: int, is_reading: bool) -> int:
+        cells, stated = self.cells(position), self._stated_radix(position, is_reading)
         if stated is None and self.needs_radix(position):
             if preamble.mentions_hex(self.layout.above):
                 return 16
