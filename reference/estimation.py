@@ -1,9 +1,10 @@
 """What the frequency trackers need to know of a recording before they start: its tone and its noise."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, ndimage, special
 
 from reference.signals import Signal, excerpts
 
@@ -36,6 +37,15 @@ def strongest_tone(samples: np.ndarray) -> Tone:
     """The one steady tone that best explains `samples`, of which there is at least one."""
     frequency, amplitude, _ = fit_tones(np.asarray(samples, complex)[None, :])
     return Tone(float(frequency[0]), complex(amplitude[0]))
+
+
+def running_median(values: np.ndarray, size: int, ends: Literal["reflect", "edge"]) -> np.ndarray:
+    """Over an odd `size`, with the ends extended as `np.pad` does.
+
+    scipy's own extension reads outside an array that is half as long as the window (seen in 1.17).
+    """
+    reach = size // 2
+    return ndimage.median_filter(np.pad(values, reach, ends), size)[reach : reach + len(values)]
 
 
 def blocks_of(signal: Signal, length: int) -> np.ndarray:

@@ -22,3 +22,9 @@ def test_noise_is_measured_under_a_drifting_tone_and_between_silences(variance):
 @pytest.mark.parametrize("samples", [np.zeros(100, complex), np.ones(2, complex)])
 def test_silence_and_scraps_have_no_noise(samples):
     assert estimation.noise_variance(ArraySignal(samples)) == 0
+
+
+@pytest.mark.parametrize("neighbour", [-9.0, 9.0])
+def test_a_running_median_of_few_values_ignores_the_memory_around_them(neighbour):
+    values = np.array([neighbour, neighbour, 1, 2, neighbour, neighbour])[2:4]
+    assert estimation.running_median(values, 5, "reflect").tolist() == [1, 2]

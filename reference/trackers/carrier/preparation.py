@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from scipy import ndimage
 
+from reference.estimation import running_median
 from reference.signals import Prepared, ScaledSignal, Signal, prepare_unit_power, unit_power_gain
 from reference.tones import as_estimates
 from reference.trackers.carrier import survey
@@ -94,8 +94,8 @@ def _loop(
 def _whereabouts(sighting: survey.Sighting) -> dict[str, float]:
     """Where the tone is first seen, and how far it moves while it is not."""
     track = np.unwrap(sighting.frequencies, period=1)
-    # A running median leaves out stray sightings of other lines.
-    track = ndimage.median_filter(track, _STRAY_RUN, mode="mirror")
+    # A running median leaves out stray sightings of other lines. Of just two, either may be one.
+    track = running_median(track, _STRAY_RUN, "reflect") if len(track) > 2 else track[:1]
     longest_jump = float(np.max(np.abs(np.diff(track)), initial=0))
     return {
         "start_frequency": (float(track[0]) + 0.5) % 1 - 0.5,

@@ -1,8 +1,8 @@
 """Makes a real log look like the model's: one noise level, and no spikes."""
 
 import numpy as np
-from scipy import ndimage
 
+from reference.estimation import running_median
 from reference.signals import ArraySignal, Signal
 
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
@@ -79,7 +79,7 @@ class Despiked(Signal):
     def read(self, start: int, stop: int) -> np.ndarray:
         first, last = max(start - _REACH, 0), min(stop + _REACH, self.length)
         samples = self._source.read(first, last)
-        median = ndimage.median_filter(samples, 2 * _REACH + 1, mode="mirror")
+        median = running_median(samples, 2 * _REACH + 1, "reflect")
         spike = np.abs(samples - median) > self._limit
         # At the very end a spike cannot be told from a jump, and a jump must not be hidden.
         spike[max(self.length - _REACH - first, 0) :] = False

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import maximum_filter1d
 from scipy.signal import get_window
 
+from reference.estimation import running_median
 from reference.signals import Signal
 from reference.trackers.timing.model import SAMPLES_PER_SYMBOL
 from reference.trackers.timing.resampling import Multiplied, Resampler
@@ -70,11 +71,9 @@ def survey(signal: Signal, samples_per_symbol: float) -> Survey:
     if not bursts:
         return Survey(hop, np.zeros(count), np.full(count, power.max()), windows[:0])
     found = np.concatenate(bursts)
-    carriers = [median_filter(carrier[burst], _SMOOTHING, mode="nearest") for burst in bursts]
+    carriers = [running_median(carrier[burst], _SMOOTHING, "edge") for burst in bursts]
     # The windows at a burst's ends are partly empty; the running maximum lends them their neighbours' level.
-    powers = [
-        maximum_filter1d(median_filter(power[burst], _SMOOTHING, mode="nearest"), 5) for burst in bursts
-    ]
+    powers = [maximum_filter1d(running_median(power[burst], _SMOOTHING, "edge"), 5) for burst in bursts]
     level = np.maximum(np.interp(windows, found, np.concatenate(powers)), power / 3)
     return Survey(hop, np.interp(windows, found, np.concatenate(carriers)), level, found)
 
