@@ -88,7 +88,14 @@ def read_npz(path: Path, name: str, columns: Columns, intake: Intake, warnings: 
     try:
         with open(path, "rb") as file:
             variables = dict(np.lib.npyio.NpzFile(file))
-    except (ValueError, zipfile.BadZipFile) as error:
+    except (
+        ValueError,
+        SyntaxError,
+        TypeError,
+        RuntimeError,
+        tokenize.TokenError,
+        zipfile.BadZipFile,
+    ) as error:
         raise SignalError(
             f"{name} is truncated or holds more than plain arrays. Save the samples with numpy.save."
         ) from error

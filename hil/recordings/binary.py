@@ -1,5 +1,6 @@
 """Samples stored as plain numbers in one or more stretches of a file."""
 
+import codecs
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from reference.signals import SignalError
 
 # SigMF's names for data types, with `s` for signed as SDR tools write it.
 _DATATYPE = re.compile(r"([cr])(f32|f64|[isu](?:8|16|32))(?:_?([lb])e)?")
+_HEAD_BYTES, _FEWEST_TO_TELL = 4096, 64
+_PLAIN_TEXT = re.compile(rb"[\t\r -~]*\n[\t\n\r -~]*")
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,18 @@ class FileFrames(Frames):
                 "out. The file is truncated, or --format is wrong."
             )
 
+    def warn_if_text(self, name: str, warnings: Warnings) -> None:
+        """No header tells raw samples from an error page, or from what a text tool made of them."""
+        for offset, size in self._extents[:1]:
+            with open(self._path, "rb") as file:
+                file.seek(offset)
+                head = file.read(min(size, _HEAD_BYTES))
+            if _is_text(head):
+                warnings.add(
+                    f"{name} looks like text, and is read as raw samples. For a table give --format log. "
+                    "Otherwise copy or download it again as a binary file."
+                )
+
     def read(self, start: int, stop: int) -> np.ndarray:
         position, end = start * self._frame_bytes, stop * self._frame_bytes
         index = int(np.searchsorted(self._ends, position, side="right"))
@@ -119,3 +134,17 @@ class FileFrames(Frames):
         except OSError as error:
             raise SignalError(f"Cannot read {self._path}: {error.strerror}.") from error
         return self._encoding.decode(b"".join(pieces)).reshape(-1, self.channels)
+
+
+def _is_text(head: bytes) -> bool:
+    if len(head) < _FEWEST_TO_TELL:
+        return False
+    if head.startswith(codecs.BOM_UTF16_LE):  # as Windows PowerShell's > writes, whatever it is given
+        return 4 * head[1::2].count(0) > len(head) / 2
+    try:
+        text = codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return head.startswith(codecs.BOM_UTF8)
+    # Samples are valid UTF-8 only if they are ASCII, or take very few values.
+    is_recoded = "\ufffd" in text or len({letter for letter in text if not letter.isascii()}) > 4
+    return is_recoded or _PLAIN_TEXT.fullmatch(head) is not None

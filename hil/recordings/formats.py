@@ -90,6 +90,7 @@ def _read(path: Path, options: InputOptions, intake: Intake, warnings: Warnings)
             path = packing.spool(stream, name)
     if encoding := Encoding.named(kind):
         frames = FileFrames(path, encoding, [(0, path.stat().st_size)])
+        frames.warn_if_text(name, warnings)
         frames.warn_if_ragged(name, warnings)
         facts = facts_in(name)
         if facts.rate and not options.rate:

@@ -74,6 +74,8 @@ def read_archive(path: Path, name: str, columns: Columns, intake: Intake, warnin
         )
     except (tarfile.TarError, zipfile.BadZipFile) as error:
         raise SignalError(f"{name} is truncated or is no SigMF archive. Copy it again.") from error
+    except RuntimeError as error:  # a password, or a method such as Deflate64
+        raise SignalError(f"{name} cannot be unpacked here ({error}). Unpack it and name a file.") from error
 
 
 def _sibling(path: Path, suffix: str) -> Path:
@@ -153,6 +155,7 @@ def _capture(
     channels = _count(header, "core:num_channels", 1, name) or 1
     extents = _extents(header, captures, dataset, encoding.size * channels, name)
     frames = FileFrames(dataset.path, encoding, extents, channels)
+    frames.warn_if_text(name, warnings)
     frames.warn_if_ragged(name, warnings)
     _check_schema(metadata, name, warnings)
     _check_whole(metadata, dataset, frames.length, name, warnings)

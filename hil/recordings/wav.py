@@ -6,6 +6,7 @@ truncated file, so the chunks are walked here too, and the samples of such a fil
 
 import io
 import re
+import struct
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
@@ -19,7 +20,8 @@ from reference.signals import SignalError
 _BYTE_ORDERS: dict[bytes, Literal["little", "big"]] = {b"RIFF": "little", b"RF64": "little", b"RIFX": "big"}
 _CHUNK_NAME = re.compile(rb"[A-Za-z0-9_][A-Za-z0-9_ -]{3}")
 _UNKNOWN_SIZE = 0xFFFFFFFF
-_LONGEST_FORMAT = 1024
+_FORMAT_BYTES, _LONGEST_FORMAT = 16, 1024
+_UNCOMPRESSED = (1, 3, 0xFFFE)  # PCM, float and extensible
 _COMPONENTS = {
     "PCM_U8": ("u", 1),
     "PCM_S8": ("i", 1),
@@ -125,6 +127,8 @@ def _data_extents(
         position += 8
         if kind == b"ds64":
             long_size = int.from_bytes(file.read(16)[8:], "little")
+        elif kind == b"fmt " and size >= _FORMAT_BYTES:
+            _check_format(file.read(_FORMAT_BYTES), byte_order, name, warnings)
         elif kind == b"data":
             if size == _UNKNOWN_SIZE and long_size is not None:
                 size = long_size
@@ -156,6 +160,20 @@ def _data_extents(
     elif len(extents) > 1 and end < promised < _UNKNOWN_SIZE:
         warnings.add(f"{name} is truncated: it has {end} of {promised + 8} bytes.")
     return extents
+
+
+def _check_format(fields: bytes, byte_order: Literal["little", "big"], name: str, warnings: Warnings) -> None:
+    """The rate and a frame's size are each stated twice, and libsndfile passes over a disagreement."""
+    if len(fields) < _FORMAT_BYTES:
+        return
+    tag, channels, rate, bytes_a_second, frame, bits = struct.unpack(
+        ("<" if byte_order == "little" else ">") + "HHIIHH", fields
+    )
+    if tag in _UNCOMPRESSED and (frame != channels * -(-bits // 8) or bytes_a_second != rate * frame):
+        warnings.add(
+            f"The header of {name} contradicts itself: {channels} x {bits} bits at {rate} a second, "
+            f"in frames of {frame} bytes at {bytes_a_second} bytes a second. Check its rate and samples."
+        )
 
 
 def _chunk_at(

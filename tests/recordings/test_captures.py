@@ -300,3 +300,48 @@ def test_info_command(tmp_path):
     assert hil.info(path)["rate"] is None
     result = CliRunner().invoke(app, ["info", str(path), "--start", "9000"])
     assert result.exit_code == 2 and "empty" in result.output
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"<!DOCTYPE html>\n<title>404 Not Found</title>\n" * 4,
+        b"0.25,-0.5\r\n" * 40,
+        PCM.decode("cp437").encode("utf-16"),
+        PCM.decode("latin-1").encode(),
+        PCM.decode(errors="replace").encode(),
+        b"\xef\xbb\xbf" + PCM,
+    ],
+    ids=["error page", "table", "PowerShell", "recoded", "replaced", "marked"],
+)
+def test_text_in_place_of_raw_samples_is_noticed(tmp_path, sigmf_pair, content):
+    (tmp_path / "a.cu8").write_bytes(content)
+    for path in (tmp_path / "a.cu8", sigmf_pair(data=content)):
+        assert "looks like text" in opened(path, rate=1)[2]
+
+
+def test_a_quiet_capture_is_not_taken_for_text(tmp_path):
+    for name, values in (("a.cu8", [125, 126, 127]), ("a.ci8", [0, 9, 10, 13, 32])):
+        np.random.default_rng(0).choice(values, 600).astype("u1").tofile(tmp_path / name)
+        assert not opened(tmp_path / name, rate=1)[2]
+
+
+@pytest.mark.parametrize("place", [24, 34], ids=["rate", "bits"])
+def test_a_wav_header_that_contradicts_itself(tmp_path, place):
+    content = bytearray(riff(16, chunk(b"data", PCM)))
+    content[place] ^= 1
+    (tmp_path / "a.wav").write_bytes(content)
+    assert "contradicts itself" in opened(tmp_path / "a.wav")[2]
+
+
+@pytest.mark.parametrize("name", ["a.npz", "a.sigmf.zip"])
+@pytest.mark.parametrize(("place", "value"), [(8, 1), (10, 9)], ids=["password", "Deflate64"])
+def test_a_zip_that_python_cannot_unpack(tmp_path, name, place, value):
+    with zipfile.ZipFile(tmp_path / name, "w") as zipped:
+        for member in ("a.sigmf-meta", "a.sigmf-data"):
+            zipped.writestr(member, "{}")
+    content = bytearray((tmp_path / name).read_bytes())
+    content[content.index(b"PK\1\2") + place] = value
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(SignalError, match="Unpack it|numpy.save"):
+        opened(tmp_path / name)
