@@ -21,6 +21,7 @@ from hil.outputs import JSON_VERSION, PathName
 from hil.reports import plots
 from hil.reports.overlay import Overlay
 from hil.verification import Verification, summary
+from hil.verification.result import Stop
 
 _PACKAGES = ("bittrue", "numpy", "scipy", "numba", "ziglang", "unicorn")
 _MOST_SITES = 20
@@ -30,19 +31,12 @@ _MOST_LISTED_LINES = 3000  # of a longer file, only the marked ones are listed
 def page(result: Verification, overlay: Overlay) -> str:
     """The text of the page."""
     job, first = result.job, result.exactness.first
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters["figure"] = _figure
     marked = None
     if first and first.trial == 0:
         marked = (result.wrong_bit.facts if result.wrong_bit else {}).get("sample", first.sample)
-    return templates.get_template("report.html.j2").render(
-        version=JSON_VERSION,
+    return _rendered(
+        "report.html.j2",
+        word=summary.word_for(result.passed),
         result=result,
         job=job,
         word_for=summary.word_for,
@@ -62,8 +56,24 @@ def page(result: Verification, overlay: Overlay) -> str:
         files={str(path): _digest(path) for path in job.input_files()},
         config=job.config.text() if job.config.formats or job.config.tables else None,
         versions={"Python": platform.python_version()} | {name: _version(name) for name in _PACKAGES},
-        date=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     )
+
+
+def stop_page(stop: Stop) -> str:
+    return _rendered("stop.html.j2", word=summary.word_for(False), stop=stop, job=stop.job)
+
+
+def _rendered(name: str, **values: object) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["figure"] = _figure
+    date = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
+    return templates.get_template(name).render(values, version=JSON_VERSION, date=date)
 
 
 def _listings(reach: Reach) -> list[tuple[str, int, list[tuple[int, str, str]]]]:

@@ -14,12 +14,13 @@ from hil.foreign import CDesign
 from hil.jobs.job import Job
 from hil.link import Link
 from hil.outputs import PathName
-from hil.runs.explanations import save_reproducer
+from hil.runs.explanations import with_reproducer
 from hil.vectors.contents import Layouts
 from hil.vectors.recording import record_case, vectors_of
 from hil.vectors.replaying import first_wrong_reply, locate
 from hil.verification.diagnose.portability import why_it_differs
 from hil.verification.exactness import Exactness
+from hil.verification.findings import WrongBit
 
 _PYTHON_SECONDS, _COVER_PYTHON_SECONDS = 0.25, 8.0
 _MOST_PYTHON_SAMPLES = 2048
@@ -37,36 +38,29 @@ def play(
     layouts, only = Layouts.of(job.design), exactness.outputs_only
     for index, case in enumerate(cases):
         job.listener.progress("Playing the covering runs", index, len(cases))
-        design, said = case.design(job.design), None
+        design, failed = case.design(job.design), []
         for block in dict.fromkeys([None, bench.block]):
             run = Foresight(link, design, case.started(design, design.counting()), case.start_state(design))
-            differs = [
-                reply.first
+            failed += [
+                (block, reply.first)
                 for reply, expected in run.replies([case.inputs], block)
                 if not expected.agrees_with(reply, only)
             ]
             exactness.note_model(run.model)
-            if differs and said is None:
-                said = f"Covering run {index} differs" + f" in _process, from sample {differs[0]} on" * bool(
-                    block
-                )
-        if said is None:
+        exactness.mismatches += bool(failed)
+        if not failed or exactness.covering or exactness.faults:
             continue
-        exactness.mismatches += 1
-        if not exactness.covering and not exactness.faults:
-            exactness.covering = (said,)
-            saved = record_case(job.design, case)
-            link.stay_patient()
-            reply = first_wrong_reply(link, saved, layouts, only)
-            if reply and (found := locate(link, saved, layouts, reply, only)):
-                exactness.covering = (
-                    f"{said} at sample {found.sample}:",
-                    *(f"  {line}" for line in found.describe()),
-                )
-            if isinstance(design, CDesign):
-                exactness.covering += why_it_differs(bench, design, case.inputs).lines
-            if path := save_reproducer(job, vectors_of(design, [saved], f"covering run {index}"), reproducer):
-                exactness.covering += (f"Vectors that reproduce it, for `bittrue vectors replay`: {path}",)
+        (block, first), saved = failed[0], record_case(job.design, case)
+        said = f"Covering run {index} differs"
+        lines: tuple[str, ...] = (said + f" in _process, from sample {first} on" * bool(block),)
+        link.stay_patient()
+        reply = first_wrong_reply(link, saved, layouts, only)
+        if reply and (found := locate(link, saved, layouts, reply, only)):
+            lines = (f"{said} at sample {found.sample}:", *(f"  {line}" for line in found.describe()))
+        if isinstance(design, CDesign):
+            lines += why_it_differs(bench, design, case.inputs).lines
+        wrong = WrongBit(lines, vectors=vectors_of(design, [saved], f"covering run {index}"))
+        exactness.covering = with_reproducer(job, wrong, reproducer, block).lines
 
 
 def coverage_of(job: Job, bench: Bench, cases: Sequence[Case] | None, exactness: Exactness) -> Coverage:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,6 @@ from hil.jobs.job import Job
 from hil.jobs.trial import Trial
 from hil.link import Link, LinkError
 from hil.outputs import PathName
-from hil.vectors import Vectors
 from hil.verification.exactness import Mismatch
 from hil.verification.findings import Blame, WrongBit
 
@@ -37,20 +37,37 @@ def find_wrong_bit(
     if found is None:
         doubt = "look for unset memory, an interrupt that shares the state, or a marginal clock or supply"
         return WrongBit((f"A replay did not differ, so the fault comes and goes: {doubt}.",))
-    if (path := save_reproducer(job, found.vectors, reproducer)) is None:
-        return WrongBit(tuple(found.describe()), found.summary())
-    saved = f"Vectors that reproduce it, for `bittrue vectors replay`: {path}"
-    return WrongBit((*found.describe(), saved), found.summary() | {"reproducer": str(path)})
+    return with_reproducer(job, WrongBit(tuple(found.describe()), found.summary(), found.vectors), reproducer)
 
 
-def save_reproducer(job: Job, vectors: Vectors, reproducer: PathName | None) -> Path | None:
+def find_wrong_buffer(
+    link: Link, job: Job, trial: Trial, mismatch: Mismatch, block: int, reproducer: PathName | None
+) -> WrongBit | None:
+    """As `find_wrong_bit`, for a fault in `_process` alone. None if single steps show it too."""
+    from hil.verification.diagnose import first_wrong_buffer
+
+    samples = (trial.design.quantise(chunk)[0] for chunk in trial.chunks())
+    try:
+        found = first_wrong_buffer(link, trial.design, samples, mismatch.reply, block)
+    except LinkError as error:
+        return WrongBit((f"The replay to the first wrong buffer did not finish. {error}",))
+    return found and with_reproducer(job, found, reproducer, block)
+
+
+def with_reproducer(
+    job: Job, found: WrongBit, reproducer: PathName | None, block: int | None = None
+) -> WrongBit:
+    """`found`, with its vectors saved. `block` is the length of buffer that they need."""
+    assert found.vectors is not None
     try:
         path = Path(reproducer or Path(tempfile.mkdtemp(prefix="bittrue-"), "first-wrong-bit.btv"))
-        vectors.save(path)
+        found.vectors.save(path)
     except OSError as error:
         job.warn(f"The vectors that reproduce the mismatch were not saved: {error}.")
-        return None
-    return path
+        return found
+    command = "bittrue vectors replay" + f" --block {block}" * bool(block)
+    saved = f"Vectors that reproduce it, for `{command}`: {path}"
+    return replace(found, lines=(*found.lines, saved), facts=found.facts | {"reproducer": str(path)})
 
 
 def find_portability_fault(
@@ -67,9 +84,11 @@ def find_portability_fault(
         return None
     job.listener.progress("Looking for the cause", 0, None)
     raw = trial.raw(mismatch.reply.stop)
-    if reproducer is not None:
-        vectors_of(design, [record_run(design, [raw])], "the first wrong output").save(reproducer)
-    return why_it_differs(bench, design, raw)
+    found = why_it_differs(bench, design, raw)
+    if reproducer is None:
+        return found
+    vectors = vectors_of(design, [record_run(design, [raw])], "the first wrong output")
+    return with_reproducer(job, replace(found, vectors=vectors), reproducer, bench.block)
 
 
 def find_blame(job: Job) -> tuple[Blame, ...] | None:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import BinaryIO
 
 from codegen.adapter import has_idle_rows
@@ -28,8 +29,8 @@ from hil.verification.accuracy import BoardRun, judge_accuracy
 from hil.verification.accuracy.joints import compare_joints
 from hil.verification.accuracy.statistics import FEWEST_TRIALS
 from hil.verification.edited_tables import edited_entries
-from hil.verification.exactness import Exactness, Mismatch
-from hil.verification.findings import WrongBit
+from hil.verification.exactness import Exactness
+from hil.verification.result import Stop, command_of
 from hil.verification.spool import ReadySpool, Spool
 from hil.verification.summary import Verification
 
@@ -61,7 +62,8 @@ def verify(
 ) -> Verification:
     """Run the job on a board, and judge it against the model and against the float reference.
 
-    The keywords are the command's options. A failed verdict is a result, and its files are written. Any
+    The keywords are the command's options. A failed verdict is a result, and its files are written.
+    Hand-written C that crashes or hangs raises `CodeFault`, once `html`, `junit` and `json` say so. Any
     other failure is an exception, and leaves the files as they were.
     """
     job = Job.of(job)
@@ -81,15 +83,16 @@ def verify(
         plots.image_kind(plot)
     job.listener.progress("Compiling the model", 0, None)
     design, wrong_bit = job.design, None
-    design.counting()  # now, so that the time is not put down to the link
     is_c = isinstance(design, CDesign)
     exactness = Exactness(outputs_only=outputs_only or is_c)
-    if isinstance(design, CDesign):
-        exactness.note_faults(examine(design, job.first_trial.raw(_EXAMINED_SAMPLES)))
-    cases = covering_cases(job, from_init=outputs_only) if cover else None
     if block is None and port is None:
         bench = replace(bench, block=usual_block(design))
-    with tempfile.TemporaryFile() as scratch:
+    command = command_of(job, bench, exactness.outputs_only, cover)
+    with _reporting_a_stop(job, bench, command, html, junit, json), tempfile.TemporaryFile() as scratch:
+        design.counting()  # now, so that the time is not put down to the link
+        if isinstance(design, CDesign):
+            exactness.note_faults(examine(design, job.first_trial.raw(_EXAMINED_SAMPLES)))
+        cases = covering_cases(job, from_init=outputs_only) if cover else None
         with _noting_faults(exactness), bench.attach(design, job.listener, outputs_only) as attached:
             link, began = attached.link, time.monotonic()
             runs = _stream(link, job, exactness, scratch, bench)
@@ -97,7 +100,8 @@ def verify(
             if diagnose and (first := exactness.first) and not exactness.outputs_only:
                 link.stay_patient()
                 trial = runs[first.trial].trial
-                wrong_bit = _wrong_buffer(link, trial, first, block) if block else None
+                if block:
+                    wrong_bit = explanations.find_wrong_buffer(link, job, trial, first, block, reproducer)
                 wrong_bit = wrong_bit or explanations.find_wrong_bit(link, job, trial, first, reproducer)
             if cases and exactness.first is None:
                 covering.play(link, job, bench, cases, exactness, reproducer)
@@ -135,6 +139,29 @@ def verify(
         )
         _write(result, runs, output=output, plot=plot, html=html, junit=junit, json=json)
     return result
+
+
+@contextmanager
+def _reporting_a_stop(
+    job: Job, bench: Bench, command: str, html: PathName | None, junit: PathName | None, json: PathName | None
+) -> Iterator[None]:
+    """Or else a CI server would show no result, or the PASSED of the run before."""
+    try:
+        yield
+    except CodeFault as error:
+        stop = Stop(job, bench, command, tuple(map(str.strip, str(error).splitlines())))
+        with ExitStack() as files:
+            if html:
+                from hil.reports.html import stop_page
+
+                _write_file(files, html, stop_page(stop))
+            if junit:
+                from hil.reports.junit import stop_document
+
+                _write_file(files, junit, stop_document(stop))
+            if json:
+                _write_file(files, json, json_text(stop.as_json()))
+        raise
 
 
 @contextmanager
@@ -185,16 +212,6 @@ def _stream(link: Link, job: Job, exactness: Exactness, scratch: BinaryIO, bench
     return runs
 
 
-def _wrong_buffer(link: Link, trial: Trial, mismatch: Mismatch, block: int) -> WrongBit | None:
-    from hil.verification.diagnose import first_wrong_buffer
-
-    samples = (trial.design.quantise(chunk)[0] for chunk in trial.chunks())
-    try:
-        return first_wrong_buffer(link, trial.design, samples, mismatch.reply, block)
-    except LinkError as error:
-        return WrongBit((f"The replay to the first wrong buffer did not finish. {error}",))
-
-
 def _review(job: Job, runs: Sequence[BoardRun]) -> None:
     if job.twin.review is not None:
         reviewer = Reviewer(job)
@@ -204,15 +221,16 @@ def _review(job: Job, runs: Sequence[BoardRun]) -> None:
         reviewer.finish()
 
 
+def _write_file(files: ExitStack, path: PathName, content: str | bytes) -> None:
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    files.enter_context(replacing(path)).write(data)
+
+
 def _write(result: Verification, runs: Sequence[BoardRun], **paths: PathName | None) -> None:
     """No file takes its place until all are ready."""
     job = result.job
     with ExitStack() as files:
-
-        def write(path: PathName, content: str | bytes) -> None:
-            data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
-            files.enter_context(replacing(path)).write(data)
-
+        write = partial(_write_file, files)
         if path := paths["output"]:
             file = files.enter_context(writing_track(path, job))
             for run in runs:

@@ -7,9 +7,12 @@ import struct
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 import fixedpoint
 from fixedpoint.layout import Layout
 from hil.jobs.config import Config
+from reference.twin import READY
 
 CHECK = struct.Struct("<II")  # after a sample: CRC-32 of the packed state, and saturations so far
 # Vectors are held in memory. This is some ten million samples of a usual tracker.
@@ -61,6 +64,23 @@ class Fields:
 
     def rows(self, packed: bytes, start: int, stop: int) -> bytes:
         return packed[start * self.size : stop * self.size]
+
+    @cached_property
+    def ready_bytes(self) -> range:
+        """Where `ready` lies in a packed row, if there is one."""
+        offset = 0
+        for field in self.fields:
+            size = struct.calcsize(f"<{field.code}")
+            if field.name == READY:
+                return range(offset, offset + size)
+            offset += size
+        return range(0)
+
+    def ready_rows(self, packed: bytes) -> tuple[np.ndarray, bytes]:
+        """The rows that `_process` keeps: their indices, and those rows."""
+        table = np.frombuffer(packed, np.uint8).reshape(-1, self.size)
+        kept = np.flatnonzero(table[:, self.ready_bytes].any(axis=1) | (not self.ready_bytes))
+        return kept, table[kept].tobytes()
 
     def means_the_same_as(self, other: Fields) -> bool:
         """Whether the same bytes stand for the same values. Names and limits may differ."""

@@ -13,7 +13,7 @@ import fixedpoint
 from hil.bench import Bench
 from hil.errors import UsageError
 from hil.foreign import CDesign
-from hil.link import Link, LinkError, Reply, WrongImage
+from hil.link import Link, LinkError, Portion, Reply, WrongImage
 from hil.link.messages import INTERFACE
 from hil.listener import Listener
 from hil.outputs import PathName
@@ -22,6 +22,7 @@ from hil.vectors.contents import Layouts, Run
 from hil.vectors.vectors import Vectors
 
 _USE_OUTPUTS_ONLY = "If the state was changed on purpose, compare the outputs alone with --outputs-only."
+_PORTION_SAMPLES = 256  # between two checks of the state, unless a buffer is longer
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Replay:
     run: int | None = None  # the run that disagreed
     suspect: range | None = None  # the samples of the first reply that did
     difference: Difference | None = None  # None if the disagreement could not be repeated
+    in_buffers: bool = False
 
     @property
     def passed(self) -> bool:
@@ -47,7 +49,9 @@ class Replay:
         if self.difference is None:
             return [
                 f"FAILED: {self.board} differs in samples {self.suspect[0]} to {self.suspect[-1]}{where}.",
-                "  A second try did not find the sample: look for memory that init leaves unset.",
+                "  Single steps agree, so look at _process."
+                if self.in_buffers
+                else "  A second try did not find the sample: look for memory that init leaves unset.",
             ]
         first = f"FAILED: {self.board} first differs at sample {self.difference.sample}{where}."
         return [first, *(f"  {line}" for line in self.difference.describe())]
@@ -73,13 +77,11 @@ def replay(
 ) -> Replay:
     """Run `vectors` on a board and compare every bit.
 
-    `bench_options` are `board`, `port`, `source`, `compiler`, `optimise` and `baud`. With neither a port
-    nor a source, C is generated from the tracker as it is today, so a changed kernel shows too.
+    `bench_options` are `board`, `port`, `source`, `compiler`, `optimise`, `baud` and `block`. With neither
+    a port nor a source, C is generated from the tracker as it is today, so a changed kernel shows too.
     """
     vectors = vectors if isinstance(vectors, Vectors) else Vectors.read(vectors)
     listener, bench = listener or Listener(), Bench(**bench_options)
-    if bench.block:
-        raise UsageError("Vectors hold a check for each step, so they are not replayed in buffers.")
     if outputs_only and any(run.start_state is not None for run in vectors.runs):
         raise UsageError(
             "These vectors begin from a saved state, so --outputs-only cannot apply. Leave it out."
@@ -90,7 +92,7 @@ def replay(
         check_design(vectors, design, outputs_only)
     with bench.attach(design, listener) as attached:
         _check_image(attached.link, vectors, outputs_only, listener)
-        return _play(attached.link, vectors, outputs_only, bench.label, listener, design)
+        return _play(attached.link, vectors, outputs_only, bench, listener, design)
 
 
 def check_design(vectors: Vectors, design: fixedpoint.Design, outputs_only: bool = False) -> None:
@@ -127,11 +129,12 @@ def _play(
     link: Link,
     vectors: Vectors,
     outputs_only: bool,
-    board: str,
+    bench: Bench,
     listener: Listener,
     design: fixedpoint.Design | None,
 ) -> Replay:
     layouts, total, agreed = vectors.layouts, vectors.samples, 0
+    board, block = bench.label, bench.block
 
     def count(samples: int) -> None:
         nonlocal agreed
@@ -140,12 +143,14 @@ def _play(
 
     try:
         for index, run in enumerate(vectors.runs):
-            if reply := first_wrong_reply(link, run, layouts, outputs_only, count, _timer(design, run)):
+            if reply := first_wrong_reply(
+                link, run, layouts, outputs_only, count, _timer(design, run), block
+            ):
                 link.stay_patient()
                 suspect = range(run.first + reply.first, run.first + reply.first + reply.count)
                 difference = locate(link, run, layouts, reply, outputs_only)
                 agreed += difference.sample - suspect[0] if difference else 0
-                return Replay(board, agreed, outputs_only, index, suspect, difference)
+                return Replay(board, agreed, outputs_only, index, suspect, difference, bool(block))
     except LinkError as error:
         error.add_note(f"{agreed} samples were verified before that.")
         raise
@@ -178,19 +183,36 @@ def first_wrong_reply(
     outputs_only: bool = False,
     agreed: Callable[[int], None] = lambda samples: None,
     foresee: Callable[[bytes], float] | None = None,
+    block: int | None = None,
 ) -> Reply | None:
-    """Plays `run`, and tells `agreed` how many samples each right reply holds."""
+    """Plays `run`, in steps or in buffers, and tells `agreed` how many samples each right reply holds."""
     link.start(run.coefficients, run.start_state)
-    for reply in link.stream([run.inputs], foresee=foresee):
-        if not _agrees(reply, run, layouts, outputs_only):
+    if block:
+        replies = link.process(_portions(run, layouts, block, foresee), block)
+    else:
+        replies = link.stream([run.inputs], foresee=foresee)
+    for reply in replies:
+        if not _agrees(reply, run, layouts, outputs_only, ready_only=bool(block)):
             return reply
         agreed(reply.count)
     return None
 
 
-def _agrees(reply: Reply, run: Run, layouts: Layouts, outputs_only: bool) -> bool:
+def _portions(
+    run: Run, layouts: Layouts, block: int, foresee: Callable[[bytes], float] | None
+) -> Iterator[Portion]:
+    length = max(_PORTION_SAMPLES // block, 1) * block
+    for first in range(0, run.samples, length):
+        inputs = layouts.input.rows(run.inputs, first, first + length)
+        ready, _ = layouts.output.ready_rows(layouts.output.rows(run.outputs, first, first + length))
+        yield Portion(inputs, ready, foresee(inputs) if foresee else 0.0)
+
+
+def _agrees(reply: Reply, run: Run, layouts: Layouts, outputs_only: bool, ready_only: bool) -> bool:
     stop = reply.first + reply.count
-    if reply.outputs != layouts.output.rows(run.outputs, reply.first, stop):
+    rows = layouts.output.rows(run.outputs, reply.first, stop)
+    expected = layouts.output.ready_rows(rows)[1] if ready_only else rows
+    if reply.outputs != expected or reply.unexpected_rows is not None:
         return False
     return outputs_only or (reply.checksum, reply.saturations) == run.check(stop - 1)
 

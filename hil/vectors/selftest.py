@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import jinja2
-import numpy as np
 
 from hil import defaults
 from hil.bench.generation import generate
@@ -14,7 +13,6 @@ from hil.outputs import PathName, write_text
 from hil.vectors.beyond import runs_beyond_limits
 from hil.vectors.replaying import check_design
 from hil.vectors.vectors import Vectors
-from reference.twin import READY
 
 # As C source this is six times larger, and a compiler takes a gigabyte for it.
 MOST_SELFTEST_BYTES = 8 << 20
@@ -37,7 +35,7 @@ def write_selftest(
             f"These vectors hold {size / 2**20:.1f} MiB, and a self-test at most "
             f"{MOST_SELFTEST_BYTES >> 20}. Save shorter ones with --samples."
         )
-    block = _longest_buffer(vectors)
+    block = longest_buffer(vectors)
     if not any((folder / "lib").glob("*.c")):
         job = vectors.job(tracker, listener)
         check_design(vectors, job.design)
@@ -64,30 +62,18 @@ def write_selftest(
             vectors=vectors,
             runs=runs,
             block=block,
-            ready=_ready_bytes(vectors),
+            ready=vectors.layouts.output.ready_bytes,
             library=_library_name(folder),
         )
         write_text(target / name, text)
     return target
 
 
-def _longest_buffer(vectors: Vectors) -> int:
+def longest_buffer(vectors: Vectors) -> int:
     """An odd length, of several frames if the rows that are ready lie far apart."""
-    ready, layout, run = _ready_bytes(vectors), vectors.layouts.output, vectors.runs[0]
-    table = np.frombuffer(run.outputs, np.uint8).reshape(-1, layout.size)
-    rows = np.count_nonzero(table[:, ready].any(axis=1)) if ready else run.samples
-    return min(max(_BUFFER, 9 * run.samples // max(int(rows), 1)), _LONGEST_BUFFER) | 1
-
-
-def _ready_bytes(vectors: Vectors) -> range:
-    """Where `ready` lies in a packed row, if there is one."""
-    offset = 0
-    for field in vectors.layouts.output.fields:
-        size = np.dtype(field.code).itemsize
-        if field.name == READY:
-            return range(offset, offset + size)
-        offset += size
-    return range(0)
+    run = vectors.runs[0]
+    rows = len(vectors.layouts.output.ready_rows(run.outputs)[0])
+    return min(max(_BUFFER, 9 * run.samples // max(rows, 1)), _LONGEST_BUFFER) | 1
 
 
 def _library_name(folder: Path) -> str | None:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from hil.vectors.vectors import Vectors
+
 
 @dataclass(frozen=True)
 class WrongBit:
@@ -10,6 +12,7 @@ class WrongBit:
 
     lines: tuple[str, ...]
     facts: dict[str, Any] = field(default_factory=dict)
+    vectors: Vectors | None = field(default=None, repr=False)  # that reproduce it
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,33 @@ from hil.verification.exactness import Exactness
 from hil.verification.findings import Blame, Joint, WrongBit
 
 
+def command_of(job: Job, bench: Bench, outputs_only: bool, cover: bool) -> str:
+    flags = ["--outputs-only"] * outputs_only + ["--cover"] * cover
+    return command_line(["bittrue", "verify", *job.arguments(), *bench.arguments(), *flags])
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Hand-written C crashed or hung, which fails exactness and leaves accuracy unjudged."""
+
+    job: Job
+    bench: Bench
+    command: str
+    faults: tuple[str, ...]
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "passed": False,
+            **dict.fromkeys(("samples", "mismatches", "saturations"), 0),
+            "accuracy": None,
+            "exactness": {"passed": False, "faults": list(self.faults)},
+            "board": self.bench.board_name,
+            "port": self.bench.port,
+            "command": self.command,
+            **self.job.summary(),
+        }
+
+
 @dataclass(frozen=True, kw_only=True)
 class Verdicts:
     """Both verdicts as data, which the summary and the reports read. It is true only if both passed."""
@@ -54,9 +81,8 @@ class Verdicts:
     @property
     def command(self) -> str:
         """The command line that repeats this run."""
-        flags = ["--outputs-only"] * self.exactness.outputs_only
-        flags += ["--cover"] * bool(self.coverage and self.coverage.runs is not None)
-        return command_line(["bittrue", "verify", *self.job.arguments(), *self.bench.arguments(), *flags])
+        cover = bool(self.coverage and self.coverage.runs is not None)
+        return command_of(self.job, self.bench, self.exactness.outputs_only, cover)
 
     def __bool__(self) -> bool:
         return self.passed

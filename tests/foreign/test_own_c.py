@@ -168,7 +168,11 @@ def test_a_crash_or_a_hang_is_reported_with_its_line(body, words, monkeypatch, n
     tracker.configure().model()  # built and started at leisure
     monkeypatch.setattr(desk, "PATIENCE_SECONDS", 2.0)
     with pytest.raises(hil.CodeFault, match=f"(?s){words} within samples 0 to 999.*half.c:5"):
-        hil.track(tracker, engine="fixed")
+        hil.verify(tracker, board="host", json="r.json", html="r.html", junit="r.xml")
+    report = read_json("r.json")
+    assert not report["passed"] and words in report["exactness"]["faults"][0]
+    assert "<title>FAILED" in Path("r.html").read_text() and "half.c:5" in Path("r.html").read_text()
+    assert 'failures="1"' in Path("r.xml").read_text() and "half.c:5" in Path("r.xml").read_text()
 
 
 Floored = Fixed(16, 15, rounding="floor")

@@ -93,10 +93,17 @@ def faulty(folder, function, body):
     ],
 )
 def test_a_fault_in_process_alone_is_named_so(tmp_path, body, words):
-    result = hil.verify(SPREAD, source=faulty(tmp_path, "bt_app_process", body), block=32)
+    folder, saved = faulty(tmp_path / "c", "bt_app_process", body), tmp_path / "wrong.btv"
+    result = hil.verify(SPREAD, source=folder, block=32, reproducer=saved)
     said = "\n".join(result.wrong_bit.lines)
     assert not result.exactness.passed and words in said
     assert "samples 128 to 159" in said and "but _step on the same samples does not" in said
+    assert f"replay --block 32`: {saved}" in said
+    again = hil.vectors.replay(saved, source=folder, block=32)
+    assert again.suspect == range(128, 160) and "look at _process" in again.describe()[1]
+    if words == "state.word":
+        hil.generate(SPREAD, tmp_path / "mended", board="host")
+        assert hil.vectors.replay(saved, source=tmp_path / "mended", block=5).passed
 
 
 def test_the_first_wrong_sample_is_found_among_idle_rows(tmp_path):

@@ -7,6 +7,7 @@ import typer
 
 import hil
 from hil.cli import terminal
+from hil.cli.commands.block_option import Block
 from hil.cli.commands.cover_option import Cover
 from hil.cli.failures import VERDICT_FAILED
 from hil.cli.options import Json, option, with_bench, with_job
@@ -44,6 +45,7 @@ def replay(
     file: VectorFile,
     bench_options: dict[str, Any],
     tracker: Tracker = None,
+    block: Block = None,
     outputs_only: Annotated[
         bool, option("--outputs-only", help="Do not compare the state or the saturation count.")
     ] = False,
@@ -54,7 +56,7 @@ def replay(
 
     check_outputs([json], [file, tracker])
     result = vectors.replay(
-        file, tracker=tracker, outputs_only=outputs_only, listener=listener, **bench_options
+        file, tracker=tracker, outputs_only=outputs_only, listener=listener, block=block, **bench_options
     )
     if json is not None:
         write_json(json, result.summary())

@@ -1,6 +1,7 @@
 """Finds the first wrong buffer, where `_process` departs from the model and `_step` does not."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from hil.bench.foresight import Expected, Foresight
 from hil.link import Link, Reply
 from hil.vectors.comparing import Difference, WrongField, wrong_fields
 from hil.vectors.contents import Layouts
+from hil.vectors.recording import record_run, vectors_of
+from hil.vectors.replaying import first_wrong_reply
 from hil.verification.diagnose.search import replayable
 from hil.verification.findings import WrongBit
 
@@ -31,16 +34,23 @@ def first_wrong_buffer(
             pass
         for first in range(suspect.start, suspect.stop, block):
             # A stream of one, so that neither board nor model works ahead and their states can be read.
-            ((reply, expected),) = run.ready_rows(
-                [inputs.raw(first, min(first + block, suspect.stop))], block
-            )
+            raw, before = inputs.raw(first, min(first + block, suspect.stop)), run.model.state_bytes()
+            ((reply, expected),) = run.ready_rows([raw], block)
             if not expected.agrees_with(reply):
                 layouts = Layouts.of(design)
                 state = wrong_fields("state", layouts.state, run.model.state_bytes(), link.read_state())
                 outputs, sample = _first_wrong_row(layouts, reply, expected)
                 counts = expected.saturations, reply.saturations
                 saturations = None if counts[0] == counts[1] else counts
-                return _finding(Difference(sample, state, outputs, bool(state), saturations), reply, expected)
+                found = _finding(
+                    Difference(sample, state, outputs, bool(state), saturations), reply, expected
+                )
+                shortest = replace(record_run(design, [raw], before), first=first)
+                # The C may remember something outside its state, which only history sets.
+                if not first_wrong_reply(link, shortest, layouts, block=block):
+                    shortest = inputs.run_from_init(design, first + len(raw)) or shortest
+                origin = f"the first wrong buffer, at sample {first}"
+                return replace(found, vectors=vectors_of(design, [shortest], origin))
     return None
 
 

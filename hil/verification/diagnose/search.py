@@ -70,6 +70,12 @@ class _Inputs:
     def chunks(self, start: int, stop: int) -> Iterator[np.ndarray]:
         return (self.raw(at, min(at + _CHUNK_SAMPLES, stop)) for at in range(start, stop, _CHUNK_SAMPLES))
 
+    def run_from_init(self, design: fixedpoint.Design, stop: int) -> Run | None:
+        """None if that would be too long for a reproducer."""
+        if stop > min(_LONGEST_REPRODUCER, _LARGEST_REPRODUCER_BYTES // design.output.size):
+            return None
+        return record_run(design, [self.raw(0, stop)])
+
 
 def _first_wrong(replies: Iterable[tuple[Reply, Expected]]) -> range | None:
     wrong = next((reply for reply, expected in replies if not expected.agrees_with(reply)), None)
@@ -155,10 +161,8 @@ class _Search:
         if self._fails(alone):
             return alone, True
         # The C remembers something outside the state, such as a static variable, which only history sets.
-        if sample < min(_LONGEST_REPRODUCER, _LARGEST_REPRODUCER_BYTES // self._design.output.size):
-            whole = record_run(self._design, [self._inputs.raw(0, sample + 1)])
-            if self._fails(whole):
-                return whole, True
+        if (whole := self._inputs.run_from_init(self._design, sample + 1)) and self._fails(whole):
+            return whole, True
         return alone, False
 
     def _fails(self, run: Run) -> bool:
