@@ -135,10 +135,13 @@ def estimate(model: Model, last: Angle, direction: Any, tone: Any, total: Any, l
     """The outputs, from the weighted sums of rotations and of tones and from the total weight."""
     mantissa, scale = coarse_reciprocal(total)
     mean = Complex[Direction](ldexp(direction * mantissa, scale))
+    # No mean comes near these limits, nor the one of `power`. With them, what follows needs only one word.
+    mean = Complex(clamp(mean.real, -2, 2 - Direction.eps), clamp(mean.imag, -2, 2 - Direction.eps))
     # The sample of a hop says nothing of the frequency, so a vanishing mean is made up with the last one.
     length = abs(mean.real) + abs(mean.imag)
     if length < SHORT_DIRECTION:
         mean = Complex[Direction](mean + (SHORT_DIRECTION - length) * coarse_phasor(last))
     frequency = last if length < NO_DIRECTION else coarse_atan2(mean.imag, mean.real)
-    amplitude = Amplitude(coarse_sqrt(abs2(Complex[WideTone](ldexp(tone * mantissa, scale)))))
+    power = abs2(Complex[WideTone](ldexp(tone * mantissa, scale)))
+    amplitude = Amplitude(coarse_sqrt(min(power, 4 * Tone.max * Tone.max)))
     return Estimate(frequency, amplitude, log_evidence < model.log_hop + LOST_BELOW)
