@@ -1,6 +1,7 @@
 """Models that also record which way each decision went, and how near it came to going the other way."""
 
 import itertools
+import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -15,6 +16,9 @@ from fixedpoint.language.source import Line
 # same on every computer. A Branch counts how often its condition held, and how often it was tested.
 WORK = "work"
 HELD, TESTED, DISTANCE = 1, 2, 3
+_CLOSE = 2.0**-14  # the relative gap within which the two sides of a comparison are near
+_SMALL = 1  # a side within this is a sign or a flag, and no threshold
+_ONE_WORD = 1 << 32  # C takes other paths for numbers beyond this
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Branch:
 class Goal:
     """What can happen at one place. The tally has the least distance from it: 0 or less if it did."""
 
-    kind: Literal["arm", "pair", "order", "tie", "saturation"]
+    kind: Literal["arm", "pair", "order", "tie", "near", "saturation"]
     line: Line
     serial: int
     site: Site | None = None
@@ -112,7 +116,12 @@ class _Gauging(_Counting):
             gap = self.b.fsub(self._real(left), self._real(right))
             self._either_side(gap, left.lo < right.hi, left.hi > right.lo)
             if isinstance(node, nodes.Compare):
-                self.aim("tie", self.b.fmul(gap, gap))
+                self.aim("tie", self._size(gap))
+                self._near(node, gap)
+        elif isinstance(node, nodes.Unary) and node.op in ("mantissa", "length"):
+            self._across(node.operand, _ONE_WORD)
+        elif isinstance(node, nodes.Divide):
+            self._quotient(node)
         elif isinstance(node, nodes.Unary) and node.op == "abs":
             self._either_side(self._real(node.operand), node.operand.lo < 0, node.operand.hi > 0)
         elif isinstance(node, nodes.Saturate):
@@ -121,7 +130,39 @@ class _Gauging(_Counting):
                 self._below_zero("saturation", self.b.fsub(operand, REAL(float(node.lo))), node.site)
             if node.operand.hi > node.hi:
                 self._below_zero("saturation", self.b.fsub(REAL(float(node.hi)), operand), node.site)
+            if node.operand.hi - node.operand.lo >= _ONE_WORD > node.hi - node.lo:
+                for edge in (-_ONE_WORD // 2, _ONE_WORD):
+                    self._across(node.operand, edge)
         return made
+
+    def _near(self, node: nodes.Compare, gap: Any) -> None:
+        """Just either side of a threshold that is not 0, where a slightly wrong threshold shows."""
+        sides = node.left, node.right
+        if node.op in ("==", "!=") or any(side.lo >= -_SMALL and side.hi <= _SMALL for side in sides):
+            return
+        b = self.b
+        scale = b.fadd(b.fadd(*(self._size(self._real(side)) for side in sides)), REAL(1.0))
+        distance = b.fsub(b.fdiv(b.fadd(self._size(gap), REAL(1.0)), scale), REAL(_CLOSE))
+        holds = b.trunc(self._made[id(node)], BIT)
+        for outcome in (holds, b.not_(holds)):
+            self.aim("near", b.select(outcome, distance, REAL(math.inf)))
+
+    def _quotient(self, node: nodes.Divide) -> None:
+        b, top, bottom = self.b, self._made[id(node.numerator)], self._made[id(node.denominator)]
+        self._across(node.denominator, _ONE_WORD)
+        if node.numerator.hi >= _ONE_WORD * node.denominator.lo:
+            quotient = b.fdiv(self._real(node.numerator), self._real(node.denominator))
+            self._either_side(b.fsub(quotient, REAL(float(_ONE_WORD))), True, True)
+        if node.rounding != "floor":
+            rest = b.urem(top, bottom)
+            self.aim("order", self._size(b.sitofp(b.sub(rest, b.sub(bottom, rest)), REAL)))  # a half exactly
+
+    def _across(self, node: Expr, edge: int) -> None:
+        if node.lo < edge < node.hi:
+            self._either_side(self.b.fsub(self._real(node), REAL(float(edge))), True, True)
+
+    def _size(self, real: Any) -> Any:
+        return self.b.call(self.owner.module.declare_intrinsic("llvm.fabs", [REAL]), [real])
 
     def _real(self, node: Expr) -> Any:
         return (self.b.uitofp if is_unsigned(node) else self.b.sitofp)(self._made[id(node)], REAL)

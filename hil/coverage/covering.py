@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 import fixedpoint
+from fixedpoint.ir import nodes, walk
+from fixedpoint.language.shapes import items_of
 from hil.coverage.search import SHORT, Search
 from hil.coverage.stimulus import Case, Mutator
 from hil.foreign import CDesign
@@ -15,9 +17,12 @@ from hil.jobs.job import Job
 _WORK, _SIGNAL_WORK = 7e9, 2e9  # in nodes: for the search, and for taking in the job's own signal
 _MOST_SIGNAL_SAMPLES = 1 << 18
 # A later clamp can hide what one run computed wrongly, so each goal gets several.
-_RUNS_A_GOAL = {"arm": 6, "pair": 2, "order": 4, "saturation": 2, "tie": 1}
+_RUNS_A_GOAL = {"arm": 6, "pair": 2, "order": 4, "saturation": 2, "tie": 1, "near": 1}
 COVERING_BYTES = 3 << 20
 _LONG_RUNS, _LONG_SAMPLES = 24, 75
+_ORDINARY_RUNS = 12
+_MOST_BUFFER = 4096
+_NEAR_ENOUGH = 0.2
 
 
 def covering_cases(job: Job, from_init: bool = False) -> list[Case]:
@@ -27,10 +32,11 @@ def covering_cases(job: Job, from_init: bool = False) -> list[Case]:
         return _extreme_signals(design)
     search = Search(design, lambda goal: _RUNS_A_GOAL[goal.kind])
     case, raw = Case.of(design, np.zeros(0)), job.first_trial.raw(_MOST_SIGNAL_SAMPLES)
-    first, length = 0, SHORT
+    first, length, moments = 0, SHORT, [replace(case, inputs=raw[:SHORT])]
     while first < len(raw) and search.work < _SIGNAL_WORK:
         case = replace(case, state=search.consider(replace(case, inputs=raw[first : first + length])))
         first, length = first + length, min(2 * length, max(len(raw) // 16, SHORT))
+        moments += [replace(case, inputs=raw[first : first + SHORT])] * (first < len(raw))
     frame = design.program.samples_a_row
     lengths = [1, 2, SHORT, 16, 64, 2 * frame + 1, min(8 * frame, 1 << 14), 1024]
     search.explore(
@@ -38,9 +44,17 @@ def covering_cases(job: Job, from_init: bool = False) -> list[Case]:
     )
     short = _fewest(design, search)
     limits = [Case(ends, None, raw[:1]) for ends in (search.mutator.params.lo, search.mutator.params.hi)]
-    cases = _within(design, limits + short, COVERING_BYTES * 2 // 3) + _within(
-        design, _long_runs(search, short), COVERING_BYTES // 3
-    )
+    # Extreme numbers end in clamps, which hide the arithmetic before them. Ordinary ones show it.
+    ordinary = [
+        replace(
+            moments[-(index // 2) % len(moments) if index % 2 else 0],
+            params=search.mutator.ordinary(case.params),
+        )
+        for index in range(_ORDINARY_RUNS)
+    ]
+    near = list(dict.fromkeys(search.near_misses("near", _NEAR_ENOUGH)))
+    cases = _within(design, limits + ordinary + short + near, COVERING_BYTES * 2 // 3)
+    cases += _within(design, _full_buffers(search) + _long_runs(search, short), COVERING_BYTES // 3)
     if from_init:
         return [case for case in cases if case.state is None] + _extreme_signals(design)
     return cases
@@ -59,6 +73,24 @@ def _fewest(design: fixedpoint.Design, search: Search) -> list[Case]:
         times += reached[best]
         reached[best] = 0
     return chosen
+
+
+def _full_buffers(search: Search) -> list[Case]:
+    """Loud runs through sums of products that fit one word, that fit only in parts, and that overflow it."""
+    design, mutator = search.design, search.mutator
+    dots = [
+        items_of(node.left.shape).length
+        for function in design.program.functions
+        for node in walk.nodes(function.body)
+        if isinstance(node, nodes.Dot)
+    ]
+    if not dots:
+        return []
+    length = min(max(2 * max(dots), 9 * design.program.samples_a_row, _LONG_SAMPLES), _MOST_BUFFER)
+    lo, hi = mutator.input.lo, mutator.input.hi
+    steady = np.tile(hi, (length, 1))
+    varied = np.where(np.random.default_rng(0).random(steady.shape) < 0.5, lo, hi)
+    return [Case(mutator.sized(0.4, False), None, steady), Case(mutator.sized(0.2, True), None, varied)]
 
 
 def _long_runs(search: Search, short: list[Case]) -> list[Case]:

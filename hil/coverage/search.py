@@ -16,6 +16,7 @@ from hil.coverage.stimulus import Case, Mutator
 
 SHORT = 4  # samples to which a run is cut down
 _TRY_WORK = 400_000  # as many nodes as run in the time that Python takes over one try
+_STRIDES = (1, 1, 0.9, 0.99, 1.1)  # a goal may lie before an edge or beyond it
 _NOTHING = np.zeros(0, np.int64)
 
 
@@ -42,9 +43,12 @@ class Search:
         self._nearest = np.full(len(rows), np.inf)
         self._nearest_case: dict[int, Case] = {}
         # A tie is rare among wide numbers, and many pairs cannot happen, so they get less effort.
-        self._effort = np.array([{"tie": 0.3, "pair": 0.1}.get(goal.kind, 1.0) for goal in self.goals])
+        self._effort = np.array(
+            [{"tie": 0.3, "near": 0.5, "pair": 0.1}.get(goal.kind, 1.0) for goal in self.goals]
+        )
         self._tries = np.zeros(len(rows))
         self._outputs = np.zeros(0, np.int64)
+        self._latest = self._nearest  # the distances of the run before
 
     def run(self, case: Case) -> tuple[np.ndarray, np.ndarray]:
         """Each goal's distance, and the final state."""
@@ -59,7 +63,8 @@ class Search:
             part = case.inputs[first : first + stride]
             self._code.run(state, case.params, part.ravel(), self._outputs, tally, len(part))
         self.work += int(tally[self._work_slot]) + 4 * len(state) + len(tally) + width * len(case.inputs)
-        return np.maximum(tally.view(float)[self._slots], 0), state
+        self._latest = np.maximum(tally.view(float)[self._slots], 0)
+        return self._latest, state
 
     def consider(self, case: Case, aim: int | None = None) -> np.ndarray:
         """Keep `case`, or its telling parts, if it is of any use. Gives its final state."""
@@ -113,7 +118,28 @@ class Search:
                     )
                 elif style < 0.35:
                     case = replace(case, state=None)
-            self.consider(self.mutator.changed(case, self._from_init), aim)
+            changed, before = self.mutator.changed(case, self._from_init), self._nearest[aim or 0]
+            self.consider(changed, aim)
+            if aim is not None and (further := self._further(case, changed, before, aim)):
+                self.consider(further, aim)
+                tries += 1
+
+    def near_misses(self, kind: str, within: float) -> list[Case]:
+        """For each goal of this kind that no run reached, the one that came nearest."""
+        return [
+            case
+            for goal, case in sorted(self._nearest_case.items())
+            if self.goals[goal].kind == kind and 0 < self._nearest[goal] < within
+        ]
+
+    def _further(self, case: Case, changed: Case, before: float, aim: int) -> Case | None:
+        """The same change by as much as would reach `aim`, were its distance linear."""
+        after = self._latest[aim]
+        if after == before or min(after, before) <= 0 or not np.isfinite(after):
+            return None
+        return self.mutator.along(
+            case, changed, before / (before - after) * self.mutator.choose.choice(_STRIDES)
+        )
 
     def _is_affordable(self, case: Case, tries: int, spent: float) -> bool:
         return self._from_init or len(case.inputs) <= SHORT or spent < 3 * tries * _TRY_WORK

@@ -93,6 +93,38 @@ class Mutator:
             return replace(case, inputs=inputs)
         return Case(rest[0][0], None if case.state is None else rest[1][0], inputs)
 
+    def along(self, case: Case, changed: Case, share: float) -> Case:
+        """`share` of the way from `case` to `changed`, or beyond either."""
+
+        def moved(numbers: Numbers, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+            there = _within(np.rint(old + share * (new.astype(float) - old)), numbers.lo, numbers.hi)
+            return np.where(old == new, old, there)
+
+        state = (
+            None
+            if case.state is None or changed.state is None
+            else moved(self.state, case.state, changed.state)
+        )
+        return Case(
+            moved(self.params, case.params, changed.params),
+            state,
+            moved(self.input, case.inputs, changed.inputs),
+        )
+
+    def ordinary(self, params: np.ndarray) -> np.ndarray:
+        """Coefficients of about these sizes, but for 0, which would hide what it multiplies."""
+        lo, hi, draw = self.params.lo, self.params.hi, self._draw
+        fresh = np.maximum(hi, 1) ** draw.uniform(0.4, 1, len(params))
+        scaled = np.where(params == 0, fresh, params * 2 ** draw.normal(0, 0.5, len(params)))
+        return _within(np.rint(scaled), lo, hi)
+
+    def sized(self, share: float, is_signed: bool) -> np.ndarray:
+        """Coefficients at `share` of their greatest, with random signs if asked."""
+        lo, hi = self.params.lo, self.params.hi
+        return _within(
+            share * np.where(is_signed & (lo < 0) & (self._draw.random(len(lo)) < 0.5), lo, hi), lo, hi
+        )
+
     def signal(self, length: int) -> np.ndarray:
         """Raw samples of some new kind."""
         rows = np.zeros((length, len(self.input.lo)), np.int64)
@@ -131,7 +163,7 @@ class Mutator:
         return slice(first, first + 1 if style < 0.75 else self.choose.randint(first + 1, length))
 
     def _fresh(self, lo: np.ndarray, hi: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-        choose, draw, style = self.choose, self._draw, self.choose.randrange(8)
+        choose, draw, style = self.choose, self._draw, self.choose.randrange(9)
         low, high = float(lo[0]), float(hi[0])
         size = max(high, -low, 1.0)
         if style == 0:
@@ -142,6 +174,8 @@ class Mutator:
             return draw.uniform(low, high + 1, shape)
         if style == 4:
             return size ** draw.random(shape) * (draw.choice((-1, 1), shape) if low < 0 else 1)
+        if style == 8:  # Only a power of two makes some quotients end in a half.
+            return np.full(shape, 2.0 ** max(int(size).bit_length() - 1 - int(choose.expovariate(0.2)), 0))
         scale = size ** choose.random()
         if style == 5:
             return draw.uniform(-scale if low < 0 else 0, scale, shape)

@@ -111,6 +111,7 @@ class Run:
     final_state: bytes
     start_state: bytes | None = None  # replaces the state after `init`
     first: int = 0  # the index that its first sample had in the signal it was cut from
+    init_checksum: int | None = None  # of the state that init made, where that is checked
 
     @property
     def samples(self) -> int:

@@ -46,6 +46,7 @@ def write(vectors: Contents, path: PathName) -> None:
         "tables": dict(vectors.config.tables),
         "runs": [
             {"samples": run.samples, "first": run.first, "has_start_state": run.start_state is not None}
+            | ({} if run.init_checksum is None else {"init_checksum": run.init_checksum})
             for run in vectors.runs
         ],
         "fields": {name: list(map(vars, each.fields)) for name, each in vars(vectors.layouts).items()},
@@ -183,8 +184,16 @@ def _runs(archive: zipfile.ZipFile, entries: list[Any], layouts: Layouts) -> tup
     for index, entry in enumerate(entries):
         parts = {name: readers[name].read(size * rows[index]) for name, (size, rows) in shapes.items()}
         start_state = parts.pop("start_state")
+        checksum = _whole(entry, "init_checksum", 0) if "init_checksum" in entry else None
+        if (checksum or 0) >> 32:
+            raise _Damaged("an init_checksum has more than 32 bits")
         runs.append(
-            Run(**parts, start_state=start_state if loaded[index] else None, first=_whole(entry, "first", 0))
+            Run(
+                **parts,
+                start_state=start_state if loaded[index] else None,
+                first=_whole(entry, "first", 0),
+                init_checksum=checksum,
+            )
         )
     return tuple(runs)
 

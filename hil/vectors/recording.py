@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from boards.programs import command_line
 from hil.coverage.covering import COVERING_BYTES, covering_cases
 from hil.coverage.stimulus import Case
 from hil.errors import CodeFault, UsageError
+from hil.foreign import CDesign
 from hil.jobs.config import Config
 from hil.jobs.job import Job, JobLike
 from hil.jobs.trial import Trial
@@ -47,7 +49,10 @@ def vectors_of(design: fixedpoint.Design, runs: Iterable[Run], origin: str) -> V
 
 
 def record_case(design: fixedpoint.Design, case: Case) -> Run:
-    return record_run(case.design(design), [case.inputs], case.start_state(design))
+    """With the state after init too, since the first step may overwrite what init left wrong."""
+    design = case.design(design)
+    run = record_run(design, [case.inputs], case.start_state(design))
+    return run if isinstance(design, CDesign) else replace(run, init_checksum=design.model().checksum())
 
 
 def record_run(design: fixedpoint.Design, chunks: Iterable[np.ndarray], state: bytes | None = None) -> Run:

@@ -1,5 +1,6 @@
 """Vectors as a C program that checks a generated folder with no Python."""
 
+import zlib
 from pathlib import Path
 
 import jinja2
@@ -62,6 +63,7 @@ def write_selftest(
             vectors=vectors,
             runs=runs,
             block=block,
+            crc_tables={"low": map(_crc_entry, range(16)), "high": map(_crc_entry, range(0, 256, 16))},
             ready=vectors.layouts.output.ready_bytes,
             library=_library_name(folder),
         )
@@ -81,6 +83,10 @@ def _library_name(folder: Path) -> str | None:
     names = [path.name.removesuffix("_defaults.c") for path in sorted((folder / "lib").glob("*_defaults.c"))]
     usable = (name for name in names if name.isidentifier() and (folder / "lib" / f"{name}.h").is_file())
     return next(usable, None)
+
+
+def _crc_entry(byte: int) -> int:
+    return zlib.crc32(bytes([byte])) ^ zlib.crc32(b"\0")
 
 
 def _c_bytes(data: bytes) -> str:

@@ -72,8 +72,9 @@ def test_a_fault_in_rare_code_passes_until_the_code_is_covered(need):
         ("guarded_process", "count -= count > 7u;", "rows of _process"),
         ("guarded_set_params", "if (params == &self->params) return;", "differs"),
         ("guarded_set_params", "params = &self->params;", "init does not take over"),
+        ("init_fx", "if (state->total != 0) return;", "the state after init"),
     ],
-    ids=["buffers", "guard", "copy"],
+    ids=["buffers", "guard", "copy", "init"],
 )
 def test_the_selftest_reaches_what_steps_within_the_formats_do_not(place, fault, words, need):
     vectors.write_selftest(vectors.record(GUARDED, cover=True), "out", tracker=GUARDED)
