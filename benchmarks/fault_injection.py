@@ -1,172 +1,245 @@
 """How much of each generated library the covering vectors reach, and how many one-token faults they catch.
 
-Run: python benchmarks/fault_injection.py [--faults 40] [--plain] [--survivors] [NAME ...].
-It needs gcc and gcov. The vectors run as the C self-test. Branches are gcov's, in the library's C file and
-in the primitives that it uses. A fault turns + into -, < into >, or the reverse, or shifts by one more.
-A crash or a hang counts as caught. A fault that does not compile is left out. One that survives is void
-if gcc makes the same machine code of it.
+Run: python benchmarks/fault_injection.py [--faults N] [--write] [--survivors] [--untaken] [NAME ...].
+It needs gcc, gcov and clang, and exits 1 if a design misses a target. The vectors run as the C self-test.
+A crash or a hang counts as caught. A fault that does not compile is left out.
 """
 
 import argparse
-import contextlib
 import gzip
 import json
+import os
 import random
-import re
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import covering_vectors
+import harmless
+import mutants
+from mutants import Fault
 
 import codegen
 import hil
 from hil import vectors
-from hil.coverage import Case
-from hil.coverage.plain_python import PlainPython
 
-SWAPS = {"+": "-", "-": "+", "+=": "-=", "-=": "+=", "<": ">", ">": "<", "<=": ">=", ">=": "<="}
-TOKEN = re.compile(
-    r"/\*.*?\*/|^#[^\n]*|(?<=\s)(?:([+\-<>]=?)(?=\s)|(?:<<|>>) (\d+))", re.DOTALL | re.MULTILINE
-)
+BRANCHES, FAULTS, SECONDS = 0.90, 0.95, 60
 INCLUDES = ["-Ilib", "-Ifirmware", "-w"]
+PAGE = Path(__file__).parent / "results" / "coverage.md"
+TEXT = """# What covering vectors reach
+
+Written by `python benchmarks/fault_injection.py --write`, which runs each design's covering vectors as the
+self-test, with no more than the start of its scenario. Branches are gcov's, unoptimised: in the library's C
+file, and with the primitives that it uses. A fault is `+` for `-`, `<` for `>`, the reverse, or a shift by
+one more. Every fault of the C file is tried, or {faults} drawn at random where there are more.
+
+The targets are 90 % of branches either way, 95 % of the faults that can change a result, and a minute to
+compile the kernels, search and record, on one core. Missed: {misses}.
+
+| Design | Branches | With primitives | Faults caught | Of those that can show | Runs | KiB | Seconds |
+|---|---|---|---|---|---|---|---|
+{rows}
+
+The last row sums the counts, and has the most runs, KiB and seconds.
+
+## Survivors that change nothing
+
+| Faults | Why no vectors can catch them |
+|---|---|
+{reasons}
+
+## Other survivors
+
+These count as missed. The brackets hold the fault.
+
+| Line | In |
+|---|---|
+{others}
+"""
 
 
-def faults_of(source: str) -> list[tuple[int, int, str]]:
-    """Each as the span that it replaces, and the new text."""
-    return [
-        (*match.span(1), SWAPS[match[1]]) if match[1] else (*match.span(2), str(int(match[2]) + 1))
-        for match in TOKEN.finditer(source)
-        if match.lastindex
-    ]
+@dataclass(frozen=True)
+class Branch:
+    file: str
+    function: str
+    text: str
+    taken: bool
 
 
-def call(folder: Path, *command: str) -> None:
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+@dataclass(frozen=True)
+class Survivor:
+    text: str
+    reason: str | None  # why no vectors could catch it
 
 
-def passes(folder: Path, source: str, seconds: float, *flags: str) -> bool:
+@dataclass(frozen=True)
+class Measured:
+    name: str
+    branches: list[Branch]
+    faults: int
+    survivors: list[Survivor]
+    runs: int
+    size: int
+    seconds: float
+
+    def taken(self, own: bool) -> tuple[int, int]:
+        counted = [each.taken for each in self.branches if each.file == "library.c" or not own]
+        return sum(counted), len(counted)
+
+    def caught(self, of_all: bool) -> tuple[int, int]:
+        left_out = 0 if of_all else sum(bool(each.reason) for each in self.survivors)
+        return self.faults - len(self.survivors), self.faults - left_out
+
+    def misses(self) -> list[str]:
+        shares = {
+            "branches": (self.taken(own=True), BRANCHES),
+            "branches with primitives": (self.taken(own=False), BRANCHES),
+            "faults": (self.caught(of_all=False), FAULTS),
+        }
+        missed = [what for what, ((part, whole), least) in shares.items() if part < least * whole]
+        return missed + ["time"] * (self.seconds > SECONDS)
+
+    def row(self) -> str:
+        counts = self.taken(own=True), self.taken(own=False), self.caught(True), self.caught(False)
+        shares = [f"{part}/{whole}, {100 * part // whole if whole else 100} %" for part, whole in counts]
+        cells = [f"`{self.name}`", *shares, self.runs, round(self.size / 1024), f"{self.seconds:.0f}"]
+        return f"| {' | '.join(map(str, cells))} |"
+
+
+def call(folder: Path, *command: str) -> bytes:
+    return subprocess.run(command, cwd=folder, check=True, capture_output=True).stdout
+
+
+def build(folder: Path, source: str, *flags: str) -> None:
     (folder / "library.c").write_text(source)
     call(folder, "gcc", *INCLUDES, *flags, "library.c", *map(str, folder.glob("*.o")), "-o", "library")
+
+
+def passes(folder: Path, seconds: float, fault: int = -1) -> bool:
     try:
-        return subprocess.run(["./library"], cwd=folder, capture_output=True, timeout=seconds).returncode == 0
+        chosen = os.environ | {mutants.VARIABLE: str(fault)}
+        ran = subprocess.run(["./library"], cwd=folder, env=chosen, capture_output=True, timeout=seconds)
     except subprocess.TimeoutExpired:
         return False
+    return ran.returncode == 0
 
 
-def branches(folder: Path, source: str) -> list[tuple[str, int, bool]]:
-    """Each with its file, its line, and whether it was taken. A primitive counts once."""
-    if not passes(folder, source, 600, "--coverage"):
-        sys.exit(f"With no fault in it: {subprocess.getoutput(str(folder / 'library'))}")
+def timed_without_fault(folder: Path) -> float:
+    began = time.monotonic()
+    if not passes(folder, 600):
+        sys.exit(f"The self-test fails with no fault in it: {folder}")
+    return time.monotonic() - began
+
+
+def branches(folder: Path, source: str) -> list[Branch]:
+    """Unoptimised, so that a primitive counts once."""
+    build(folder, source, "--coverage")
+    timed_without_fault(folder)
     call(folder, "gcov", "-b", "--json-format", *map(str, folder.glob("*.gcda")))
     (report,) = folder.glob("*.json.gz")
-    return [
-        (file["file"], line["line_number"], branch["count"] > 0)
-        for file in json.loads(gzip.decompress(report.read_bytes()))["files"]
-        for line in file["lines"]
-        for branch in line["branches"]
-    ]
+    found = []
+    for file in json.loads(gzip.decompress(report.read_bytes()))["files"]:
+        lines = (folder / file["file"]).read_text().splitlines()
+        for line in file["lines"]:
+            place = file["file"], line["function_name"], lines[line["line_number"] - 1].strip()
+            found += [Branch(*place, branch["count"] > 0) for branch in line["branches"]]
+    return found
 
 
-def machine_code(folder: Path, source: str) -> bytes:
-    (folder / "library.c").write_text(source)
-    call(folder, "gcc", *INCLUDES, "-O1", "-S", "library.c")
-    return (folder / "library.s").read_bytes()
+def outcomes(folder: Path, source: str, faults: list[Fault], *flags: str) -> dict[Fault, bool]:
+    """Whether each fault passes the self-test."""
+    build(folder, mutants.with_switches(source, faults), *flags)
+    patience = 2 + 3 * timed_without_fault(folder)
+    found = {fault: passes(folder, patience, index) for index, fault in enumerate(faults) if fault.operands}
+    for fault in (fault for fault in faults if not fault.operands):
+        try:
+            build(folder, fault.applied(source))
+        except subprocess.CalledProcessError:
+            continue
+        found[fault] = passes(folder, patience)
+    return found
 
 
-def row(name: str, counts: list[int]) -> str:
-    own, of_own, every, of_every, caught, tried, void = counts
-    return (
-        f"{name:17} branches {own:4}/{of_own:<4} {own / of_own:4.0%}, "
-        f"with primitives {every / of_every:4.0%}; faults {caught:3}/{tried:<3} {void:2} void"
-    )
+def explained(folder: Path, source: str, survivors: list[Fault]) -> list[Survivor]:
+    reasons = {fault: harmless.reason(folder, source, fault, INCLUDES) for fault in survivors}
+    shifts = [fault for fault in survivors if not reasons[fault] and harmless.may_be_a_count(source, fault)]
+    if shifts:
+        passed = outcomes(folder, source, shifts, "-fsanitize=shift-exponent", "-fno-sanitize-recover")
+        reasons |= {fault: harmless.WRAPPED_COUNT for fault in passed if not passed[fault]}
+    return [Survivor(fault.shown(source), reason) for fault, reason in reasons.items()]
 
 
-def check_plain_python(job: hil.Job, saved: vectors.Vectors) -> None:
-    design = job.design
-    python = PlainPython(design, seconds=1.5)
-    for index, run in enumerate(saved.runs[1:]):
-        state = None if run.start_state is None else design.state.unpack(run.start_state)[0]
-        case = Case(design.params.unpack(run.coefficients)[0], state, design.input.unpack(run.inputs))
-        python.check(case, f"in covering run {index}", whole=True)
-    for fault in python.faults[:3]:
-        print(f"{design.name}: {fault}")
-
-
-def measure(name: str, options: argparse.Namespace, folder: Path) -> list[int]:
-    """The counts that `row` prints."""
-    job, began = hil.Job(name), time.monotonic()
-    saved = vectors.record(job, cover=not options.plain)
-    seconds = time.monotonic() - began
-    vectors.write_selftest(saved, folder)
-    check_plain_python(job, saved)
-    stem = f"lib/{codegen.c_name(job.design)}"
+def measure(name: str, options: argparse.Namespace, folder: Path) -> Measured:
+    saved, seconds = covering_vectors.recorded(name, options.keep)
+    runs = saved.runs[:1] if options.plain else covering_vectors.shortened(saved).runs
+    vectors.write_selftest(replace(saved, runs=runs), folder)
+    stem = f"lib/{codegen.c_name(hil.Job(name).design)}"
     source = (folder / f"{stem}.c").read_text()
-    call(
-        folder,
-        "gcc",
-        *INCLUDES,
-        "-O1",
-        "-c",
-        "selftest/selftest.c",
-        "firmware/bittrue_app.c",
-        f"{stem}_defaults.c",
-    )
-    began = time.monotonic()
-    reached = branches(folder, source)
-    patience = 2 + 2 * (time.monotonic() - began)
-    faults = faults_of(source)
-    faults = sorted(random.Random(options.seed).sample(faults, min(options.faults, len(faults))))
-    outcomes = {}
-    for start, stop, new in faults:
-        with contextlib.suppress(subprocess.CalledProcessError):
-            outcomes[start, stop, new] = passes(folder, source[:start] + new + source[stop:], patience)
-    faults, survivors = list(outcomes), [fault for fault, survived in outcomes.items() if survived]
-    original = machine_code(folder, source) if survivors else b""
-    void = [
-        (a, b, new)
-        for a, b, new in survivors
-        if machine_code(folder, source[:a] + new + source[b:]) == original
-    ]
-    own, every = [taken for file, _, taken in reached if file == "library.c"], [each[2] for each in reached]
-    counts = [
-        sum(own),
-        len(own),
-        sum(every),
-        len(every),
-        len(faults) - len(survivors),
-        len(faults),
-        len(void),
-    ]
+    call(folder, "gcc", *INCLUDES, "-O2", "-c", "selftest/selftest.c", "firmware/bittrue_app.c")
+    call(folder, "gcc", *INCLUDES, "-c", f"{stem}_defaults.c")
+    reached, every = branches(folder, source), mutants.faults_of(source)
+    drawn = random.Random(options.seed).sample(every, min(options.faults, len(every)))
+    passed = outcomes(folder, source, sorted(drawn, key=lambda fault: fault.start))
+    survivors = explained(folder, source, [fault for fault in passed if passed[fault]])
     size = sum(len(part) for run in saved.runs for part in vars(run).values() if isinstance(part, bytes))
-    print(f"{row(name, counts)} {len(saved.runs):4} runs {size / 1024:5.0f} KiB {seconds:5.1f} s", flush=True)
-    survivors = [fault for fault in survivors if fault not in void]
-    for start, stop, new in survivors if options.survivors else ():
-        before, after = source[:start].rpartition("\n")[2], source[stop:].partition("\n")[0]
-        print(f"    survives: {before.lstrip()}[{source[start:stop]} to {new}]{after}")
-    missed = dict.fromkeys((file, line) for file, line, taken in reached if not taken and file == "library.c")
-    for file, line in missed if options.untaken else ():
-        print(f"    untaken: {file}:{line}: {(folder / file).read_text().splitlines()[line - 1].strip()}")
-    return counts
+    return Measured(name, reached, len(passed), survivors, len(runs), size, seconds)
+
+
+def page(results: list[Measured], options: argparse.Namespace) -> str:
+    reasons = Counter(each.reason for found in results for each in found.survivors if each.reason)
+    others: dict[str, list[str]] = {}
+    for found in results:
+        for each in found.survivors:
+            if not each.reason:
+                others.setdefault(each.text, []).append(f"`{found.name}`")
+    whole = Measured(
+        "all",
+        [each for found in results for each in found.branches],
+        sum(found.faults for found in results),
+        [each for found in results for each in found.survivors],
+        *(max(getattr(found, name) for found in results) for name in ("runs", "size", "seconds")),
+    )
+    return TEXT.format(
+        faults=options.faults,
+        rows="\n".join(found.row() for found in [*results, whole]),
+        misses="; ".join(f"`{x.name}`, {' and '.join(x.misses())}" for x in results if x.misses()) or "none",
+        reasons="\n".join(f"| {count} | {reason} |" for reason, count in reasons.most_common()),
+        others="\n".join(
+            f"| `{text.replace('|', chr(92) + '|')}` | {', '.join(dict.fromkeys(names))} |"
+            for text, names in others.items()
+        ),
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*")
-    parser.add_argument("--faults", type=int, default=40, help="the most that are drawn for each library")
+    covering_vectors.add_arguments(parser)
+    parser.add_argument("--faults", type=int, default=300, help="the most that are drawn for each library")
     parser.add_argument("--seed", type=int, default=0, help="of that draw")
     parser.add_argument("--plain", action="store_true", help="the scenario alone, without covering runs")
     parser.add_argument("--survivors", action="store_true", help="list the faults that were not caught")
-    parser.add_argument(
-        "--untaken", action="store_true", help="list the lines with a branch that was not taken"
-    )
+    parser.add_argument("--untaken", action="store_true", help="list the branches that were not taken")
+    parser.add_argument("--write", action="store_true", help=f"write {PAGE.name} in results/")
     options = parser.parse_args()
-    methods = [method["name"] for family in hil.list_trackers() for method in family["methods"]]
     results = []
-    for name in options.names or methods + [block["name"] for block in hil.list_blocks()]:
+    for name in covering_vectors.names(options):
+        began = time.monotonic()
         with tempfile.TemporaryDirectory(prefix="bittrue-") as folder:
-            results.append(measure(name, options, Path(folder)))
-    print(row("In all", list(map(sum, zip(*results, strict=True)))))
+            results.append(found := measure(name, options, Path(folder)))
+        misses = (f"MISSED: {what}." for what in found.misses())
+        print(found.row(), *misses, f"({time.monotonic() - began:.0f} s)", flush=True)
+        for each in found.survivors if options.survivors else ():
+            print(f"    {'harmless' if each.reason else 'survives'}: {each.text}")
+        for branch in found.branches if options.untaken else ():
+            if not branch.taken:
+                print(f"    untaken: {branch.function}: {branch.text}")
+    if options.write:
+        PAGE.write_text(page(results, options))
+    sys.exit(any(found.misses() for found in results))
 
 
 if __name__ == "__main__":
