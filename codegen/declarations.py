@@ -10,6 +10,7 @@ from fixedpoint.language.formats import Format
 from fixedpoint.language.shapes import Sequence, Shape, Struct, leaf_count, leaves
 
 _MOST_EXPLAINED = 16  # items of an array whose real values are shown
+_LONGEST_DISTINCTION = 24  # characters
 # What every stage of a chain calls its records.
 _USUAL_NAMES = ("State", "Params", "Input", "Output", "Row", "Estimate")
 
@@ -34,6 +35,14 @@ def describe_format(form: Format) -> str:
     scale = f"raw / 2^{form.frac}" if form.frac > 0 else f"raw * 2^{-form.frac}" if form.frac else "whole"
     span = f"{form.low:.10g} to {form.high:.10g}{' ' + form.unit if form.unit else ''}"
     return f"{form.name + ': ' if form.name else ''}{scale}, {span}{', wrapping' * (form.overflow == 'wrap')}"
+
+
+def _fields_holding(whole: Shape, part: Struct) -> Iterator[str]:
+    if isinstance(record := innermost(whole), Struct):
+        for member in record.members:
+            yield from (
+                [member.name] if innermost(member.shape) == part else _fields_holding(member.shape, part)
+            )
 
 
 class Types:
@@ -66,7 +75,22 @@ class Types:
             title = f"{module if package.startswith('fixedpoint') else 'stage'}_{title}"
         if shape.kind == "ring":
             title = f"{innermost(shape.shapes['items']).name}Ring"
-        return f"{self.prefix}_{self._names(shape, snake_case(title), '_t')}"
+        return (
+            f"{self.prefix}_{self._names(shape, snake_case(title), '_t', self._other_titles(shape, title))}"
+        )
+
+    def _other_titles(self, shape: Struct, title: str) -> Iterator[str]:
+        """In a chain, a record whose name another stage has taken is called after the field that holds it."""
+        if self._is_joined:
+            fields = [name for held in self.roles.values() for name in _fields_holding(held, shape)]
+            sizes = (
+                [f"of_{'_'.join(shape.shapes)}"]
+                if shape.kind == "record"
+                else [f"q{next(leaves(shape))[1].frac}"]
+            )
+            noun = snake_case(title)
+            yield from (name if name.endswith(noun) else f"{name}_{noun}" for name in fields)
+            yield from (f"{noun}_{each}" for each in sizes if len(each) <= _LONGEST_DISTINCTION)
 
     def field(self, shape: Struct, name: str) -> str:
         if shape not in self._fields:
@@ -140,8 +164,8 @@ class Types:
         flat = ", ".join(parts) or "0"
         if len(indent + flat) < WIDTH - 30 and "\n" not in flat and (indent or not parts):
             return f"{{{flat}}}"
-        if isinstance(shape, Sequence) and isinstance(shape.element, Format):
-            per_line = max((WIDTH - len(inner)) // (max(map(len, parts)) + 2), 1)
+        if isinstance(shape, Sequence) and "\n" not in flat:
+            per_line = max((WIDTH - 4 - len(inner)) // (max(map(len, parts)) + 2), 1)
             parts = [", ".join(parts[first : first + per_line]) for first in range(0, len(parts), per_line)]
         return "{\n" + "".join(f"{inner}{part},\n" for part in parts) + indent + "}"
 

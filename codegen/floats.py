@@ -10,11 +10,12 @@ from functools import cached_property
 
 from codegen.adapter import adapter_for
 from codegen.declarations import float_literal
-from codegen.expressions import COUNTER, Expressions, word_of
+from codegen.expressions import COUNTER, Expressions
+from codegen.expressions.packing import Packing
 from codegen.library import Source
-from codegen.packing import Packing
 from codegen.text import Namer, comment
-from codegen.words import ATOM, I32, I64, OTHER, PRODUCT, SUM, UNARY, Code, Word, call
+from codegen.versions import Versions, Written
+from codegen.words import ATOM, I32, I64, OTHER, PRODUCT, SUM, UNARY, Code, Word, call, word_of
 from fixedpoint import Design
 from fixedpoint.ir import nodes, walk
 from fixedpoint.ir.nodes import Binary, Expr, Function, Unary, Var
@@ -224,9 +225,11 @@ class FloatSource(Source):
             dict.fromkeys(root for function in written_out for root in walk.roots(function, "constant"))
         )
 
-    def define(self, function: Function, outer: Namer, tables: list[str]) -> str | None:
+    def define(
+        self, function: Function, versions: Versions, outer: Namer, tables: list[str]
+    ) -> Written | str | None:
         if not _is_libm(function):
-            return super().define(function, outer, tables)
+            return super().define(function, versions, outer, tables)
         code = FloatExpressions(function, self.types, outer)
         given = [parameter for parameter in function.parameters if isinstance(parameter, nodes.Read)]
         parameters = [f"{code.variable_type(read.var)} {code.variable(read.var)}" for read in given]

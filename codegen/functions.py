@@ -1,11 +1,15 @@
 """IR functions as C definitions."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
 
 from codegen.declarations import copier
 from codegen.expressions import COUNTER, Expressions
-from codegen.text import comment, origin, wrapped
+from codegen.scope import Local, counter_hints
+from codegen.steps import Step
+from codegen.text import WIDTH, comment, wrapped
 from fixedpoint.ir import build, nodes, walk
 from fixedpoint.ir.nodes import Block, Function, Place, Root, Stmt, Var
 from fixedpoint.language.formats import Format
@@ -64,8 +68,8 @@ def _surely_set(statement: Stmt) -> set[Var]:
 class Definition:
     """One function. Each local is declared in the innermost block that its value lives in."""
 
-    def __init__(self, code: Expressions) -> None:
-        self.code, self.function = code, code.function
+    def __init__(self, code: Expressions, result_names: tuple[str, ...] = ()) -> None:
+        self.code, self.function, self._result_names = code, code.function, result_names
         everything = list(walk.nodes(self.function.body))
         self._read = {node.var for node in everything if isinstance(node, nodes.Read)}
         self._mutable = mutable_roots(self.function)
@@ -75,13 +79,12 @@ class Definition:
         self._stored = [node.place.root for node in everything if isinstance(node, nodes.Store | nodes.Copy)]
         self._changed = {var for node in everything if isinstance(node, Stmt) for var in walk.assigned(node)}
         self._left_open: Stmt | None = None
+        # For each open block, what its current statement and the later ones mention.
+        self._ahead: list[set[Var | Root]] = []
         self._order = {thing: k for k, thing in enumerate([*code.ranges, *dict.fromkeys(self._roots)])}
 
-    def heading_comment(self) -> list[str]:
-        return [*comment(self.function.doc), *comment(origin(self.function.line))]
-
-    def parts(self, is_inlined: bool, tables: Iterable[str]) -> tuple[str, list[str]]:
-        """The signature without a name, and the body. `tables` are those that only it reads."""
+    def parts(self, tables: Iterable[str]) -> tuple[str, list[str]]:
+        """The signature without linkage and name, and the body. `tables` are those that only it reads."""
         function, code = self.function, self.code
         parameters = [self._parameter(parameter) for parameter in function.parameters]
         single = len(function.results) == 1
@@ -89,7 +92,6 @@ class Definition:
             parameters.append(f"{code.result_type(result)} *{self._result_name(index)}")
         parameters += [f"uint32_t *restrict {COUNTER}"] * function.counts
         returns = code.result_type(function.results[0]) if single else "void"
-        linkage = "BT_INLINE" if is_inlined else "BT_APART" if _is_long(function) else "static"
         lines = ["{"]
         lines += [textwrap.indent(table, "    ") for table in tables]
         for parameter in function.parameters:
@@ -108,22 +110,23 @@ class Definition:
             lines.append(
                 f"    return {code.as_result(build.const(0, result.frac), result)}; /* not reached */"
             )
-        return f"{linkage} {returns}({', '.join(parameters) or 'void'})", [*lines, "}"]
+        return f"{returns}({', '.join(parameters) or 'void'})", [*lines, "}"]
 
     def lines(self, block: Block, depth: int, leave_open: bool = False) -> list[str]:
         """Some of the function's statements. With `leave_open` the caller writes the last `if`'s body."""
         self._left_open = block[-1] if leave_open else None
         return self._statements(block, depth)
 
-    def declared(self) -> set[Var | Root]:
-        return set(self._declared)
-
-    def forget_all_but(self, declared: set[Var | Root]) -> None:
-        """For statements that are written a second time, in another scope."""
-        self._declared = declared
+    @contextmanager
+    def braces(self) -> Iterator[None]:
+        """What is declared inside is forgotten after it."""
+        scope = self.code.scope
+        declared, visible = set(self._declared), dict(scope.visible)
+        yield
+        self._declared, scope.visible = declared, visible
 
     def _result_name(self, index: int) -> str:
-        return self.code.names(index, f"{self.function.result_names[index]}_out")
+        return self.code.names(index, f"{self._result_names[index]}_out")
 
     def _given_name(self, var: Var) -> str:
         """A parameter is never changed: a copy of it is."""
@@ -143,14 +146,16 @@ class Definition:
         return "const " * (parameter not in self._mutable) + code.types.declaration(parameter.shape, name)
 
     def _block(self, block: Block, depth: int) -> list[str]:
-        outer = self.declared()
-        lines = self._statements(block, depth)
-        self.forget_all_but(outer)
-        return lines
+        with self.braces():
+            return self._statements(block, depth)
 
     def _statements(self, block: Block, depth: int) -> list[str]:
         indent, lines, seconds = "    " * depth, [], self.code.packing.seconds
         everywhere = [set().union(*map(_mentions, walk.statements([each]))) for each in block]
+        ahead = [set[Var | Root]()]
+        for mentioned in reversed(everywhere):
+            ahead.insert(0, ahead[0] | mentioned)
+        self._ahead.append(set())
         for position, statement in enumerate(block):
             if position and seconds.get(block[position - 1]) is statement:
                 continue
@@ -165,20 +170,65 @@ class Definition:
                 needed |= {real, imag} if needed & {real, imag} else set()
             fresh = sorted(needed - self._declared, key=self._order.__getitem__)
             self._declared.update(fresh)
-            assigned = walk.assigned(statement)
-            declares = (
-                len(assigned) == 1
-                and assigned[0] in fresh
-                and (assigned[0] in self._read or second is not None)
-            )
+            initialised, declares = self._initialised(statement, second), False
+            # A plain statement reads before it writes, so its result can take the name of an operand.
+            self._ahead[-1] = ahead[position + (0 if walk.blocks(statement) else 1 + bool(second))]
             for thing in fresh:
-                if not (declares and thing == assigned[0]):
+                is_new = self._name(thing, statement)
+                if thing == initialised:
+                    declares = is_new
+                elif is_new:
                     lines += [indent + line for line in self._declaration(thing, statement)]
+            self._ahead[-1] = ahead[position]
             if second is None:
                 lines += self._statement(statement, depth, declares)
             else:
-                lines += wrapped(self._both_parts(statement, second, declares), indent)
+                lines += self._in_steps(
+                    statement, partial(self._both_parts, statement, second, declares), indent
+                )
+        self._ahead.pop()
         return lines
+
+    def _name(self, thing: Var | Root, before: Stmt) -> bool:
+        """Give a local its name. False if it needs no declaration, since it takes over a variable."""
+        code, depth = self.code, len(self._ahead) - 1
+        if isinstance(thing, Root):
+            return code.scope.declare(Local(thing, None, depth), code.scope.hints(thing, before))
+        is_pair = thing in code.packing.partner
+        if not is_pair and (thing in code.packing.owner or self._is_idle(thing, before)):
+            return False
+        local = Local(thing, "bt_pair" if is_pair else code.variable_type(thing), depth)
+        spent = self._spent() if thing in _surely_set(before) else []
+        return code.scope.declare(local, code.scope.hints(thing, before, is_pair), spent)
+
+    def _is_idle(self, var: Var, before: Stmt) -> bool:
+        return var not in self._read and len(walk.assigned(before)) < 2
+
+    def _spent(self) -> list[Hashable]:
+        """The visible locals that nothing from here to the end of their block mentions."""
+        partner = self.code.packing.partner
+        return [
+            local.thing
+            for local in self.code.scope.visible.values()
+            if not any(
+                local.thing in ahead or partner.get(local.thing) in ahead  # type: ignore[call-overload]
+                for ahead in self._ahead[local.depth :]
+            )
+        ]
+
+    def _in_steps(self, statement: Stmt, write: Callable[[], str], indent: str) -> list[str]:
+        """The lines of what `write` gives, after those of any steps that make it shorter."""
+        code = self.code
+        spent = [local.thing for local in code.scope.visible.values() if isinstance(local.thing, Step)]
+
+        def declare(step: Step) -> tuple[str, str]:
+            kind = step.code.word.name
+            is_new = code.scope.declare(Local(step, kind, 0), step.hints(statement), spent)
+            name = str(code.scope.name(step))
+            return name, f"{kind} " * is_new + name
+
+        texts = [write()] if code.types.floating else code.steps.cut(write, WIDTH - len(indent), declare)
+        return [line for text in texts for line in wrapped(text, indent)]
 
     def _both_parts(self, first: Stmt, second: nodes.Assign | nodes.Store, declares: bool) -> str:
         code = self.code
@@ -186,7 +236,7 @@ class Definition:
         value = code.pair(code.packing.of(first.value, second.value))
         if isinstance(first, nodes.Store):
             return f"bt_pair_put(&{code.place(Place(first.place.root, first.place.path[:-1]))}, {value});"
-        return "bt_pair " * declares + f"{code.pair_variable(first.var)} = {value};"
+        return "bt_pair " * declares + f"{code.variable(first.var)} = {value};"
 
     def _declaration(self, thing: Var | Root, before: Stmt) -> list[str]:
         code = self.code
@@ -196,41 +246,54 @@ class Definition:
             return [f"{code.types.declaration(thing.shape, name)};"] + [f"(void){name};"] * only_written
         # A compiler may not see that some path sets it, and would warn.
         is_set = thing in _surely_set(before)
-        if thing in code.packing.owner:
-            start = "" if is_set else " = bt_pair_of(0, 0)"
-            return [f"bt_pair {code.pair_variable(thing)}{start};"] if thing in code.packing.partner else []
-        if thing not in self._read and len(walk.assigned(before)) < 2:
-            return []
+        if thing in code.packing.partner:
+            return [f"bt_pair {code.variable(thing)}{'' if is_set else ' = bt_pair_of(0, 0)'};"]
         start = "" if is_set else f" = {code.as_variable(build.const(0, thing.frac), thing)}"
         return [f"{code.variable_type(thing)} {code.variable(thing)}{start};"]
 
     def _statement(self, node: Stmt, depth: int, declares: bool) -> list[str]:
-        code, indent = self.code, "    " * depth
+        indent = "    " * depth
         if isinstance(node, nodes.Comment):
             return comment(node.text, indent)
         if isinstance(node, nodes.If):
             return self._if(node, depth, "if")
         if isinstance(node, nodes.For):
-            name, (lo, hi) = code.variable(node.counter), code.ranges[node.counter]
-            more = nodes.Compare(
-                0, 0, 1, "<" if node.step > 0 else ">", nodes.Read(0, lo, hi, node.counter), node.stop
-            )
-            stride = code.as_variable(build.const(abs(node.step)), node.counter)
-            step = {1: f"++{name}", -1: f"--{name}"}.get(node.step, f"{name} {'+-'[node.step < 0]}= {stride}")
-            start = (
-                f"{code.variable_type(node.counter)} {name} = {code.as_variable(node.start, node.counter)}"
-            )
-            header = wrapped(
-                f"{_unrolling(node)}for ({start}; {code.condition(more).text}; {step}) {{", indent
-            )
-            return [*header, *self._block(node.body, depth + 1), f"{indent}}}"]
-        return [line for text in self._simple(node, declares) for line in wrapped(text, indent)]
+            with self.braces():
+                return self._for(node, depth)
+        if isinstance(node, nodes.Return) and len(node.values) != 1:
+            results = (partial(self._result, node, index) for index in range(len(node.values)))
+            return [
+                *(line for each in results for line in self._in_steps(node, each, indent)),
+                f"{indent}return;",
+            ]
+        return self._in_steps(node, partial(self._simple, node, declares), indent)
+
+    def _for(self, node: nodes.For, depth: int) -> list[str]:
+        code, indent, counter = self.code, "    " * depth, node.counter
+        code.scope.declare(Local(counter, None, 0), counter_hints(counter))
+        name, (lo, hi) = code.variable(counter), code.ranges[counter]
+        more = nodes.Compare(
+            0, 0, 1, "<" if node.step > 0 else ">", nodes.Read(0, lo, hi, counter), node.stop
+        )
+        stride = code.as_variable(build.const(abs(node.step)), counter)
+        step = {1: f"++{name}", -1: f"--{name}"}.get(node.step, f"{name} {'+-'[node.step < 0]}= {stride}")
+        start = f"{code.variable_type(counter)} {name} = {code.as_variable(node.start, counter)}"
+        header = wrapped(f"{_unrolling(node)}for ({start}; {code.condition(more).text}; {step}) {{", indent)
+        return [*header, *self._block(node.body, depth + 1), f"{indent}}}"]
+
+    def _result(self, node: nodes.Return, index: int) -> str:
+        value = self.code.as_result(node.values[index], self.function.results[index])
+        return f"*{self._result_name(index)} = {value};"
 
     def _if(self, node: nodes.If, depth: int, opening: str) -> list[str]:
         indent, condition, then, otherwise = "    " * depth, node.condition, node.then, node.otherwise
         if not then and node is not self._left_open:
             condition, then, otherwise = build.logical_not(condition), otherwise, []
-        lines = wrapped(f"{opening} ({self.code.condition(condition).text}) {{", indent)
+
+        def test() -> str:
+            return f"{opening} ({self.code.condition(condition).text}) {{"
+
+        lines = self._in_steps(node, test, indent) if opening == "if" else wrapped(test(), indent)
         if node is self._left_open:
             return lines
         lines += self._block(then, depth + 1)
@@ -254,39 +317,46 @@ class Definition:
             return f"(void)({value});"
         return f"{self.code.variable_type(var)} " * declares + f"{self.code.variable(var)} = {value};"
 
-    def _simple(self, node: Stmt, declares: bool) -> list[str]:
+    def _simple(self, node: Stmt, declares: bool) -> str:
         code = self.code
         if isinstance(node, nodes.Assign):
-            return [self._assignment(node.var, code.as_variable(node.value, node.var), declares)]
+            return self._assignment(node.var, code.as_variable(node.value, node.var), declares)
         if isinstance(node, nodes.Store):
             form = node.place.shape
             assert isinstance(form, Format)
-            return [f"{code.place(node.place)} = {code.as_stored(node.value, form)};"]
+            return f"{code.place(node.place)} = {code.as_stored(node.value, form)};"
         if isinstance(node, nodes.Copy):
             target, source = code.place(node.place), code.place(node.source)
             if isinstance(node.place.shape, Sequence):
-                return [f"{copier(node.place.shape)}({target}, {source}, sizeof {source});"]
-            return [
+                return f"{copier(node.place.shape)}({target}, {source}, sizeof {source});"
+            if declares:
+                return f"{code.types.declaration(node.place.shape, target)} = {source};"
+            return (
                 f"{target} = {source};"
                 if node.source.root.constant is None
                 else f"BT_COPY({target}, {source});"
-            ]
+            )
         if isinstance(node, nodes.Invoke):
             if len(node.results) == 1:
-                return [self._assignment(node.results[0], code.call(node.function, node.arguments), declares)]
-            return [
-                code.call(node.function, node.arguments, *(f"&{code.variable(v)}" for v in node.results))
-                + ";"
-            ]
+                return self._assignment(node.results[0], code.call(node.function, node.arguments), declares)
+            results = (f"&{code.variable(var)}" for var in node.results)
+            return f"{code.call(node.function, node.arguments, *results)};"
         if isinstance(node, nodes.Return):
-            values = [code.as_result(*pair) for pair in zip(node.values, self.function.results, strict=True)]
-            if len(values) == 1:
-                return [f"return {values[0]};"]
-            return [*(f"*{self._result_name(k)} = {value};" for k, value in enumerate(values)), "return;"]
+            return f"return {code.as_result(node.values[0], self.function.results[0])};"
         if isinstance(node, nodes.Jump):
-            return [f"{node.kind};"]
+            return f"{node.kind};"
         assert isinstance(node, nodes.Count)
-        return [f"bt_count({COUNTER});"]
+        return f"bt_count({COUNTER});"
+
+    def _initialised(self, statement: Stmt, second: Stmt | None) -> Var | Root | None:
+        """The local whose declaration this statement could be."""
+        if isinstance(statement, nodes.Copy):
+            root, is_plain = statement.place.root, statement.source.root.constant is None
+            is_read = self._roots.count(root) > self._stored.count(root)
+            is_whole = not statement.place.path and not isinstance(root.shape, Sequence)
+            return root if is_plain and is_read and is_whole else None
+        assigned = walk.assigned(statement)
+        return assigned[0] if len(assigned) == 1 and (assigned[0] in self._read or second) else None
 
 
 def _always_returns(block: Block) -> bool:
@@ -304,7 +374,7 @@ def _breaks(statement: Stmt) -> bool:
     )
 
 
-def _is_long(function: Function) -> bool:
+def is_long(function: Function) -> bool:
     """Whether it is long, or has long loops. Those get better registers by themselves than inlined."""
     loops: Block = [
         each for each in function.body if isinstance(each, nodes.For) and each.trips >= _FEWEST_TRIPS_APART

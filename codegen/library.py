@@ -2,8 +2,8 @@
 
 import textwrap
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cache, cached_property
-from pathlib import Path
 
 from codegen.buffers.cutting import needs_limiting, segments
 from codegen.buffers.lanes import Segment
@@ -13,20 +13,20 @@ from codegen.declarations import Types, stored_word
 from codegen.expressions import COUNTER, Expressions
 from codegen.functions import Definition
 from codegen.text import Namer, comment, identifier, render, wrapped
+from codegen.versions import Versions, Written
 from codegen.words import I32, WORDS, Code, call, number
 from fixedpoint import Design
 from fixedpoint.ir import walk
-from fixedpoint.ir.nodes import SCALE, Function, Program, Read, Root
+from fixedpoint.ir.nodes import Function, Program, Read, Root
 from fixedpoint.language.formats import Format
 from fixedpoint.language.shapes import Struct, is_kind
 from fixedpoint.layout import Layout
 
 LARGEST_BY_VALUE = 16  # bytes of an input
-_MOST_SHARED_LINES = 6  # a longer function with several callers might no longer be inlined
 
 PRIMITIVES = "bittrue_primitives.h"
 # Raised when a primitive is added or changes its meaning. Generated code checks it.
-PRIMITIVES_VERSION = 2
+PRIMITIVES_VERSION = 3
 
 
 def c_name(design: Design) -> str:
@@ -50,7 +50,6 @@ class Source:
         self.title = f"{design.name}: {design.twin.summary}".rstrip(": ")
         self.sizes = design.build.sizes
         self.types = Types(self.name, program, self.floating)
-        self._written: dict[tuple[str, ...], Function] = {}
         self.public_types = self.types.public()
 
     def functions(self) -> list[Function]:
@@ -59,40 +58,25 @@ class Source:
     def tables(self) -> list[Root]:
         return list(dict.fromkeys(root for f in self.functions() for root in walk.roots(f, "constant")))
 
-    def define(self, function: Function, outer: Namer, tables: list[str]) -> str | None:
-        """None for a small function that is the same as an earlier one, whose name it then shares."""
-        definition = Definition(self.expressions(function, self.types, outer))
-        is_idiom = function.meaning == SCALE
-        is_inlined = is_idiom or function in self._inlined
-        signature, body = definition.parts(is_inlined, tables)
-        key = (function.name, signature, *body)
-        if (is_inlined or len(body) <= _MOST_SHARED_LINES) and key in self._written:
-            outer.alias(function, self._written[key])
-            return None
-        self._written[key] = function
-        name = outer(function, self._hint(function), "_fx")
-        heading = comment(function.doc) if is_idiom else definition.heading_comment()
-        return "\n".join([*heading, *wrapped(signature.replace("(", f" {name}(", 1), ""), *body])
+    def define(
+        self, function: Function, versions: Versions, outer: Namer, tables: list[str]
+    ) -> Written | str | None:
+        """None for a function that is the same as an earlier one, whose name it then shares."""
+        code = self.expressions(function, self.types, outer)
+        return versions.add(function, *Definition(code, versions.result_names(function)).parts(tables))
 
-    def _hint(self, function: Function) -> str:
-        """Kernels of one name from several files are told apart by the file's."""
-        files = {each.line.file for each in self.functions() if each.name == function.name}
-        if function.meaning == SCALE or len(files) == 1 or function in (self.program.init, self.program.step):
-            return function.name
-        path = Path(function.line.file)
-        stem = path.parent.name if path.stem == "__init__" else path.stem.strip("<").split()[0]
-        return f"{stem}_{function.name}"
-
-    def _table(self, root: Root, outer: Namer, indent: str) -> str:
+    def _table(self, root: Root, outer: Namer, uses: Iterable[str]) -> str:
         assert root.constant is not None
-        name = outer(root, root.name.lower().removesuffix("_table"), "_table")
-        values = self.types.initialiser(root.shape, iter(root.constant.raws), indent)
+        stem = root.name.lower().removesuffix("_table")
+        name = outer(root, stem, "_table", (f"{stem}_{use}" for use in uses))
+        values = self.types.initialiser(root.shape, iter(root.constant.raws))
         text = f"static const {self.types.declaration(root.shape, name)} BT_ROM = {values};"
-        return "\n".join([*comment(root.constant.doc), text.replace(f"\n{indent}", "\n")])
+        return "\n".join([*comment(root.constant.doc), text])
 
     def _definitions(self, outer: Namer) -> list[str]:
         """A table that only one function reads is defined inside it."""
         functions = self.functions()
+        versions = Versions(self.program, functions, self._inlined, outer)
         in_loops = {
             place.root for each in self._segments or [] for place in walk.places(getattr(each, "body", []))
         }
@@ -100,10 +84,14 @@ class Source:
         for root in self.tables():
             readers = [each for each in functions if root in walk.roots(each, "constant")]
             owner = readers[0] if len(readers) == 1 and root not in in_loops else None
-            own[owner].append(self._table(root, outer, "    " * (owner is not None)))
+            own[owner].append(self._table(root, outer, versions.distinctions(readers[0])))
         for entry in (self.program.init, self.program.step):
             outer(entry, entry.name, "_fx")
-        return [*own[None], *filter(None, (self.define(each, outer, own[each]) for each in functions))]
+        made = [self.define(each, versions, outer, own[each]) for each in functions]
+        return [
+            *own[None],
+            *(each if isinstance(each, str) else versions.text(each) for each in made if each),
+        ]
 
     @cached_property
     def _segments(self) -> list[Segment] | None:

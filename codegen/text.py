@@ -1,7 +1,9 @@
 """Users' names and prose, made safe as C identifiers and comments."""
 
+import itertools
 import re
 import textwrap
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -36,6 +38,10 @@ def snake_case(name: str) -> str:
     return identifier(re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", name).lower()).rstrip("_")
 
 
+def numbered(base: str, first: int) -> Iterator[str]:
+    return (f"{base}{'_' * base[-1].isdigit()}{number}" for number in itertools.count(first))
+
+
 class Namer:
     """Gives each thing an identifier that nothing else in its scope has."""
 
@@ -43,15 +49,14 @@ class Namer:
         self.taken = set(taken or ())
         self._names: dict[Any, str] = {}
 
-    def __call__(self, thing: Any, hint: str, suffix: str = "") -> str:
+    def __call__(self, thing: Any, hint: str, suffix: str = "", others: Iterable[str] = ()) -> str:
+        """`others` are tried if `hint` is taken, and then numbers."""
         if thing not in self._names:
-            base = identifier(hint).rstrip("_") if suffix else identifier(hint)
-            name, number = base + suffix, 1
-            while name in self.taken:
-                number += 1
-                name = f"{base}{'_' * base[-1].isdigit()}{number}{suffix}"
+            bases = (identifier(each).rstrip("_" * bool(suffix)) for each in itertools.chain([hint], others))
+            first = next(bases)
+            options = (each + suffix for each in itertools.chain([first], bases, numbered(first, 2)))
+            self._names[thing] = name = next(each for each in options if each not in self.taken)
             self.taken.add(name)
-            self._names[thing] = name
         return self._names[thing]
 
     def alias(self, thing: Any, other: Any) -> None:
@@ -76,7 +81,7 @@ def comment(text: str, indent: str = "") -> list[str]:
     return [f"{indent}/* {lines[0]}", *(f"{indent} * {line}".rstrip() for line in lines[1:]), f"{indent} */"]
 
 
-def origin(line: Line) -> str:
+def origin(line: Line, folded: list[str]) -> str:
     """Where a kernel was written. It holds no folder of the author's, so the C is the same on any machine."""
     if line.file.startswith("<"):
         return "Written by bittrue, to join kernels."
@@ -84,7 +89,7 @@ def origin(line: Line) -> str:
     shown = (
         path.relative_to(_PACKAGES).as_posix() if path.is_relative_to(_PACKAGES / "fixedpoint") else path.name
     )
-    return f"From {shown}, line {line.line}."
+    return f"From {shown}, line {line.line}{', with ' * bool(folded)}{', '.join(folded)}."
 
 
 def wrapped(code: str, indent: str) -> list[str]:
@@ -93,17 +98,17 @@ def wrapped(code: str, indent: str) -> list[str]:
     margin = indent
     while len(margin) + len(code) > WIDTH:
         depth = 0
-        breaks: list[tuple[int, int]] = []
+        breaks: list[tuple[int, bool, int]] = []
         for position, character in enumerate(code):
             if breaks and position >= WIDTH - len(margin):  # with none so far, take the next
                 break
             depth += (character in "([{") - (character in ")]}")
             before_operator = re.match(r" [-+*&|^?:<>=!]+ ", code[position:])
             if character == " " and position > 24 and (before_operator or code[position - 1] == ","):
-                breaks.append((-depth, position))
+                breaks.append((-depth, code[position - 1] == "," or code[position + 1] in "?:", position))
         if not breaks:
             break
-        position = max(breaks)[1]
+        position = max(breaks)[-1]
         lines.append(margin + code[:position])
         code, margin = code[position + 1 :], indent + "    "
     return [*lines, margin + code]
@@ -113,13 +118,15 @@ def wrapped(code: str, indent: str) -> list[str]:
 def _templates() -> Any:
     import jinja2
 
-    return jinja2.Environment(
+    templates = jinja2.Environment(
         loader=jinja2.PackageLoader("codegen"),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+    templates.filters["wrapped"] = lambda code: "\n".join(wrapped(code, ""))
+    return templates
 
 
 def render(template: str, **values: Any) -> str:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from fixedpoint.ir.nodes import Expr
 from fixedpoint.language.formats import word_range
 
 ATOM, UNARY, PRODUCT, SUM, OTHER = range(5)
@@ -36,6 +37,14 @@ I32, U32, I64, U64 = WORDS = (Word(32, True), Word(32, False), Word(64, True), W
 def word_for(lo: int, hi: int) -> Word:
     """The type to compute in. It is never plain `int`, which may have 16 bits."""
     return next((word for word in WORDS if word.holds(lo, hi)), U64)
+
+
+def word_of(*values: Expr) -> Word:
+    return word_for(min(value.lo for value in values), max(value.hi for value in values))
+
+
+def fits(word: Word, *values: Expr) -> bool:
+    return all(word.holds(value.lo, value.hi) for value in values)
 
 
 @dataclass(frozen=True)
@@ -95,6 +104,11 @@ def literal(value: int, word: Word, note: str = "") -> Code:
 def number(raw: int, frac: int, word: Word) -> Code:
     """A literal, with its real value beside it if that is another."""
     return literal(raw, word, f"{math.ldexp(raw, -frac):.9g}" if frac and abs(raw) > 1 else "")
+
+
+def places_of(places: int) -> Code:
+    """A shift count or a number of bits."""
+    return literal(places, I32)
 
 
 def call(function: str, word: Word, *arguments: Code | str) -> Code:

@@ -45,7 +45,7 @@ def segments(program: Program) -> list[Segment] | None:
     """None if nothing would beat calling the step for each sample."""
     if is_kind(program.input, "record") and needs_limiting(program.input):
         return None
-    found = _Cutter(program, _flattened(program)).segments() if _can_flatten(program) else []
+    found = _cut_with_fewest_opened(program) if _can_flatten(program) else []
     if len(found) > 1 or (found and (program.samples_a_row > 1 or found[0].ring)):  # type: ignore[union-attr]
         return found
     if not is_small(program.step):
@@ -53,6 +53,22 @@ def segments(program: Program) -> list[Segment] | None:
     step = program.step
     given = tuple(Place(each) if isinstance(each, Root) else each for each in step.parameters)
     return _Cutter(program, [Invoke(step.line, step, given, ())]).segments()
+
+
+def _cut_with_fewest_opened(program: Program) -> list[Segment]:
+    """A kernel stays a call if writing it out in the loop leads to no cut."""
+
+    def cuts(found: list[Segment]) -> list[Place | None]:
+        return [each.ring if isinstance(each, Loop) else each.collector for each in found]
+
+    found, closed = _Cutter(program, _flattened(program, set())).segments(), set[Function]()
+    for function in reversed(program.functions):
+        if function is not program.step and not is_small(function) and _is_worth_opening(function):
+            trial = _Cutter(program, _flattened(program, closed | {function})).segments()
+            if cuts(trial) == cuts(found):
+                found = trial
+                closed.add(function)
+    return found
 
 
 def needs_limiting(shape: Shape) -> bool:
@@ -97,13 +113,17 @@ def _is_worth_opening(function: Function) -> bool:
     return convolves or is_cascade or any(_is_worth_opening(call.function) for call in calls)
 
 
-def _flattened(program: Program) -> Block:
+def _flattened(program: Program, closed: set[Function]) -> Block:
     pending, flat = walk.copied(program.step.body), list[Stmt]()
     while pending:
         statement = pending.pop(0)
         if isinstance(statement, If) and _is_guard(statement, program):
             flat.append(If(statement.line, statement.condition, [Jump(statement.line, "continue")], []))
-        elif isinstance(statement, Invoke) and _is_worth_opening(statement.function):
+        elif (
+            isinstance(statement, Invoke)
+            and statement.function not in closed
+            and _is_worth_opening(statement.function)
+        ):
             pending[:0] = inlined(statement)
         elif not isinstance(statement, Return):
             flat.append(statement)
@@ -137,7 +157,7 @@ def _loads(source: Place) -> list[Expr]:
 class _Cutter:
     def __init__(self, program: Program, body: Block) -> None:
         self._state, _, *samples, self._result = program.step.parameters
-        lane = Lane("input", program.input)
+        lane = Lane("sample", program.input)
         self._done: list[Segment] = []
         self._loop = Loop([lane])
         if isinstance(record := samples[0], Root):
@@ -284,27 +304,34 @@ class _Cutter:
     ) -> list[Lane]:
         """End the loop so far, and make `rest` read from its lanes. Gives those, for the next segment."""
         loop, anchor = self._loop, rest[0]
-        gives, takes = [first] if first else [], [first] if first else []
+        gives = [first] if first else []
         loop.body += filling
         for value in crossing:
             if isinstance(value, Read):
-                lane = Lane(f"{value.var.name}_values", _format_for(value))
-                loop.body += _stores(anchor, lane.at(), [value])
+                gives.append(Lane(value.var.name, _format_for(value)))
             else:
                 name = next((key for key in reversed(value.path) if isinstance(key, str)), value.root.name)
-                lane = Lane(f"{name.removesuffix('_values')}_values", value.shape)
-                loop.body += _stores(anchor, lane.at(), _loads(value))
-            taken = Lane(lane.name, lane.item, spacing)
+                gives.append(Lane(name, value.shape))
+            loop.body += _stores(
+                anchor, gives[-1].at(), [value] if isinstance(value, Read) else _loads(value)
+            )
+        loop.gives = gives
+        sources = _copied_lanes(loop)
+        if sources is None or (spacing > 1 and any(source.width > 1 for source in sources)):
+            self._done.append(loop)
+            sources = None
+        takes = [first] if first else []
+        for position, value in enumerate(crossing, len(takes)):
+            lane = gives[position]
+            takes.append(
+                taken := Lane(lane.name, lane.item, sources[position].width * spacing if sources else spacing)
+            )
             if isinstance(value, Read):
                 rest = bind(rest, value.var, _loads(taken.at())[0])
             else:
                 walk.move_places(rest, lambda at, v=value, t=taken: _moved(at, v, t.at()))  # type: ignore[misc]
-            gives.append(lane)
-            takes.append(taken)
-        loop.gives, self._rest = gives, rest
-        if not _only_copies(loop):
-            self._done.append(loop)
-        return takes
+        self._rest = rest
+        return [takes[sources.index(lane)] for lane in loop.takes] if sources else takes
 
 
 def _moved(place: Place, old: Place, new: Place) -> Place:
@@ -320,29 +347,37 @@ def _read_before_set(block: Block) -> set[Var]:
     return needed
 
 
-def _only_copies(loop: Loop) -> bool:
-    """Whether the loop would hand on just what it takes, so that the next segment can take that itself."""
-    if loop.ring or len(loop.takes) != 1 or len(loop.gives) != 1:
-        return False
+def _copied_lanes(loop: Loop) -> list[Lane] | None:
+    """The source of each lane that the loop gives, if it only hands on what it takes, the first lane first.
+
+    The next segment can then take those itself.
+    """
+    if loop.ring or len(loop.takes) != len(loop.gives):
+        return None
     taken, given = loop.takes[0], loop.gives[0]
-    body = [each for each in loop.body if not isinstance(each, Comment)]
-    source, values = taken.at(), dict[Var, Expr]()
-    if len(body) == 1 and isinstance(inner := body[0], For) and inner.trips == taken.width:
-        source, body = taken.at(build.read(inner.counter, 0, inner.trips - 1)), inner.body
+    body, within = [each for each in loop.body if not isinstance(each, Comment)], build.const(0)
+    if body and isinstance(inner := body[0], For) and inner.trips == taken.width:
+        within, body = build.read(inner.counter, 0, inner.trips - 1), inner.body + body[1:]  # type: ignore[assignment]
     elif taken.width > 1:
-        return False
-    if (taken.width, taken.item) != (given.width, given.item):
-        return False
-    stored = []
+        return None
+    values: dict[Var, Expr] = {}
+    stored: dict[Root, list[Expr]] = {lane.root: [] for lane in loop.gives}
     for each in body:
-        if isinstance(each, Assign):
+        if isinstance(each, Assign) and not walk.has_effect(each.value):
             values[each.var] = each.value
-        elif isinstance(each, Copy) and each.source == source:
-            stored += _loads(source)
-        elif isinstance(each, Store) and each.place.root is given.root:
-            stored.append(
-                values.get(each.value.var, each.value) if isinstance(each.value, Read) else each.value
-            )
+        elif isinstance(each, Copy) and each.place.root in stored:
+            stored[each.place.root] += _loads(each.source)
+        elif isinstance(each, Store) and each.place.root in stored:
+            value = values.get(each.value.var, each.value) if isinstance(each.value, Read) else each.value
+            stored[each.place.root].append(value)
         else:
-            return False
-    return stored == _loads(source) and not any(map(walk.has_effect, values.values()))
+            return None
+    if (taken.width, taken.item, _loads(taken.at(within))) != (given.width, given.item, stored[given.root]):
+        return None
+    sources = [taken] + [
+        source
+        for lane in loop.gives[1:]
+        for source in loop.takes[1:]
+        if (source.item, _loads(source.at())) == (lane.item, stored[lane.root])
+    ]
+    return sources if set(sources) == set(loop.takes) else None

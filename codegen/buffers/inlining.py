@@ -10,7 +10,6 @@ from fixedpoint.ir.nodes import (
     Comment,
     Const,
     Expr,
-    For,
     Function,
     Invoke,
     Load,
@@ -41,20 +40,6 @@ def fresh(var: Var) -> Var:
 
 def returns_only_at_end(block: Block) -> bool:
     return not any(isinstance(each, Return) and each is not block[-1] for each in walk.statements(block))
-
-
-def rename(block: Block, names: dict[Var, Var]) -> None:
-    walk.rewrite_all(
-        block,
-        lambda node: replace(node, var=names.get(node.var, node.var)) if isinstance(node, Read) else node,
-    )
-    for statement in walk.statements(block):
-        if isinstance(statement, Assign):
-            statement.var = names.get(statement.var, statement.var)
-        elif isinstance(statement, Invoke):
-            statement.results = tuple(names.get(var, var) for var in statement.results)
-        elif isinstance(statement, For):
-            statement.counter = names.get(statement.counter, statement.counter)
 
 
 def bind(block: Block, var: Var, value: Expr) -> Block:
@@ -89,7 +74,7 @@ def inlined(call: Invoke) -> Block:
         body[-1:] = results
     names = {var: fresh(var) for var in walk.variable_ranges(callee)}
     names |= {Var("result", var.frac, -1 - k): var for k, var in enumerate(call.results)}
-    rename(body, names)
+    walk.rename(body, names)
     homes = {
         root: Place(Root(callee.local_names.get(root, root.name), root.shape, "local"))
         for root in walk.roots(callee, "local")

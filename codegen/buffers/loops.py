@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from codegen.buffers import rings
 from codegen.buffers.cutting import READY, skips
-from codegen.buffers.inlining import fresh, is_small, rename
+from codegen.buffers.inlining import fresh, is_small
 from codegen.buffers.lanes import Framing, Lane, Loop, Segment
 from codegen.declarations import copier
 from codegen.expressions import COUNTER, Expressions
@@ -57,6 +57,7 @@ _OWN_NAMES = (
     "end",
     "made",
     "fits",
+    "passed",
 )
 
 MakeExpressions = Callable[[Function], Expressions]
@@ -142,7 +143,7 @@ class _Writer:
         self._body, self._gives = walk.copied(loop.body), loop.gives
         self._before, self._after = _held(self._body, self._shared)
         self._skips = any(map(skips, self._body))
-        self._sums = {dot: Lane("sums", _sum_format(dot)) for dot in loop.dots if _slides(loop)}
+        self._sums = {dot: Lane(_sum_name(dot, loop), _sum_format(dot)) for dot in loop.dots if _slides(loop)}
         self._quick = _with_sums(self._body, self._sums) if self._sums else []
         lanes = [lane.root for lane in (*segment.takes, *loop.gives, *self._sums.values())]
         given = [*self._shared, result, *lanes]
@@ -153,6 +154,16 @@ class _Writer:
         code.names.taken.update(_OWN_NAMES)
         for thing, name in ((state, "state"), (params, "params"), (result, "row")):
             code.names(thing, name)
+        # A lane has a buffer, which the caller may own, and a pointer that moves along it.
+        self._buffer: dict[Lane, str] = {}
+        for group, buffer, pointer in (
+            (segment.takes, "_rows", "_in"),
+            (list(self._sums.values()), "_buffer", "_in"),
+            (loop.gives, "_buffer", "_out"),
+        ):
+            for lane in group:
+                code.names(lane.root, lane.name, pointer)
+                self._buffer[lane] = code.names(lane, lane.name, buffer)
         self._definition = Definition(code)
 
     def _name(self, lane: Lane) -> str:
@@ -161,12 +172,20 @@ class _Writer:
     def _type(self, lane: Lane) -> str:
         return self._code.types.declaration(lane.item, "").strip()
 
+    def _pointer(self, lane: Lane) -> str:
+        return f"const {self._type(lane)} *{self._name(lane)}"
+
+    @property
+    def _spaced(self) -> list[Lane]:
+        """Lanes that begin at a frame's last item. A pointer that moved along one would overshoot its end."""
+        return [lane for lane in self._segment.takes[1:] if lane.width > 1]
+
     def text(self, own: Callee, following: Callee | None) -> str:
         types, segment = self._code.types, self._segment
         is_framing = isinstance(segment, Framing)
         # A frame may lie in the state, so the loops over frames do not promise that the two are apart.
         given = [f"const {self._type(lane)} *{'' if is_framing else 'restrict '}" for lane in segment.takes]
-        renamed = [f"{self._name(lane)}_start" for lane in segment.takes]
+        renamed = [self._buffer[lane] for lane in segment.takes]
         parameters = [
             f"{types.prefix}_state_t *state",
             *[f"const {types.prefix}_params_t *restrict params"] * own.takes_params,
@@ -201,7 +220,8 @@ class _Writer:
             for each in self._body
             if isinstance(each, Invoke)
         ]
-        return f"Runs {' and '.join(dict.fromkeys(called)) or 'a part of the step'} over a buffer."
+        *others, last = list(dict.fromkeys(called)) or ["a part of the step"]
+        return f"Runs {', '.join(others)}{' and ' * bool(others)}{last} over a buffer."
 
     def _onward(self, following: Callee | None, lanes: list[str], count: str, indent: str) -> list[str]:
         assert following is not None
@@ -209,7 +229,7 @@ class _Writer:
         return wrapped(f"rows += {onward};", indent)
 
     def _framing(self, segment: Framing, following: Callee | None) -> list[str]:
-        first, *others = (f"{self._name(lane)}_start" for lane in segment.takes)
+        first, *others = (self._buffer[lane] for lane in segment.takes)
         last = f"done + used - 1u - ((whole - 1u) * {segment.length}u)"
         onward = self._onward(
             following, ["frames", *(f"&{each}[{last}]" for each in others)], "whole", " " * 12
@@ -235,8 +255,12 @@ class _Writer:
         lines += ["    size_t rows = 0u;"] * bool(buffers or self._is_counted) + definition.lines(
             self._before, 1
         )
-        for lane in loop.takes:
-            lines.append(f"    const {self._type(lane)} *{self._name(lane)} = {self._name(lane)}_start;")
+        lines += [
+            f"    {self._pointer(lane)} = {self._buffer[lane]};"
+            for lane in loop.takes
+            if lane not in self._spaced
+        ]
+        lines += ["    size_t passed = 0u;"] * bool(self._spaced)
         lines += [f"    {self._code.types.prefix}_output_t *row = output;"] * (following is None)
         after = definition.lines(self._after, 1)
         if not buffers:
@@ -252,11 +276,11 @@ class _Writer:
             f"{indent}const size_t chunk = bt_fewer(count - done, most);",
         ]
         for lane in self._gives:
-            lines.append(f"{indent}{self._type(lane)} *{self._name(lane)} = {self._name(lane)}_buffer;")
+            lines.append(f"{indent}{self._type(lane)} *{self._name(lane)} = {self._buffer[lane]};")
         lines += [f"{indent}size_t made = 0u;"] * bool(following and self._is_counted)
         lines += self._passes(loop, "chunk", 2)
         if following is not None:
-            handed = [f"{self._name(lane)}_buffer" for lane in self._gives]
+            handed = [self._buffer[lane] for lane in self._gives]
             lines += self._onward(following, handed, "made" if self._is_counted else "chunk", indent)
         elif not self._is_counted:
             lines.append(f"{indent}rows += chunk;")
@@ -274,7 +298,7 @@ class _Writer:
         lines = [f"    const size_t most = {most};"]
         for lane in lanes:
             items = most + f" * {lane.width}u" * (lane.width > 1)
-            lines.append(f"    {self._type(lane)} {self._name(lane)}_buffer[{items}];")
+            lines.append(f"    {self._type(lane)} {self._buffer[lane]}[{items}];")
         if self._sums and loop.ring:
             length = items_of(loop.ring.shape).length
             lines.append(f"    bt_window window[BT_WINDOW({length}u, {stride}u, {most})] BT_WORD_ALIGNED;")
@@ -299,19 +323,27 @@ class _Writer:
         """One pass over the rows. Each pointer moves along its buffer, which leaves most registers free."""
         outer = "    " * depth
         read = {place.root for place in walk.places(body)}
-        taken = [*self._segment.takes, *(lane for lane in self._sums.values() if lane.root in read)]
+        taken = [
+            *(lane for lane in self._segment.takes if lane not in self._spaced),
+            *(lane for lane in self._sums.values() if lane.root in read),
+        ]
         onward, given = (
             [_advance(self._name(lane), lane.width) for lane in lanes] for lanes in (taken, self._gives)
         )
 
+        onward += ["++passed"] * bool(self._spaced)
         given = given or [_advance("row", 1)]
         given += ["++made" if self._gives else "++rows"] * self._is_counted
 
         def each_row(hint: str, rows: str, inner: int) -> list[str]:
-            known, margin = self._definition.declared(), "    " * inner
+            margin = "    " * inner
             lines = [f"{margin}{hint}for (size_t left = {rows}; left > 0u; --left) {{", *opening]
-            lines += self._guarded(body, given, inner + 1)
-            self._definition.forget_all_but(known)
+            for lane in self._spaced:
+                lines.append(
+                    f"{margin}    {self._pointer(lane)} = &{self._buffer[lane]}[passed * {lane.width}u];"
+                )
+            with self._definition.braces():
+                lines += self._guarded(body, given, inner + 1)
             return [*lines, *(f"{margin}    {each};" for each in onward), f"{margin}}}"]
 
         work = walk.work_of(body)
@@ -322,6 +354,7 @@ class _Writer:
         grouped = f"{count} - ({count} % {group})"
         items = f"({grouped}) * {taken[0].width}u" if taken[0].width > 1 else grouped
         return [
+            f"{outer}/* Whole groups of rows, which the compiler writes out, and then the rest. */",
             f"{outer}const {self._type(taken[0])} *end = &{first}[{items}];",
             f"{outer}BT_ROLLED while ({first} != end) {{",
             *each_row("BT_BY_SIXTEENS ", group, depth + 1),
@@ -372,9 +405,8 @@ class _Writer:
             _, taps, tap_spacing = code.run_of(dot.right, dot.right_part)
             fresh_ones = f"&{self._name(samples)}[0].{dot.left_part}" if is_complex else self._name(samples)
             given = [past, head, fresh_ones, spacing, taps, tap_spacing, code.memory_of(dot.right)]
-            given += [f"{length}u", f"{samples.width}u", count, "window", f"{self._name(sums)}_buffer"]
+            given += [f"{length}u", f"{samples.width}u", count, "window", self._buffer[sums]]
             slides.append(f"bt_slide({', '.join(given)})")
-        names = [self._name(lane) for lane in self._sums.values()]
         return [
             *wrapped(f"bool fits = {slides[0]};", indent),
             *(
@@ -387,7 +419,10 @@ class _Writer:
                 ]
             ),
             f"{indent}if (fits) {{",
-            *(f"{indent}    const int32_t *{name} = {name}_buffer;" for name in names),
+            *(
+                f"{indent}    const int32_t *{self._name(lane)} = {self._buffer[lane]};"
+                for lane in self._sums.values()
+            ),
             *append(count + f" * {samples.width}u" * (samples.width > 1), depth + 1),
             *self._rows(self._quick, [], count, depth + 1),
             f"{indent}}} else {{",
@@ -403,6 +438,13 @@ def _slides(loop: Loop) -> bool:
     )
 
 
+def _sum_name(dot: Dot, loop: Loop) -> str:
+    """As in `real_by_imag_sum`, where there are several."""
+    taps = next((key for key in reversed(dot.right.path) if isinstance(key, str)), dot.right.root.name)
+    by = f"{taps}_{dot.right_part}" if len({each.right for each in loop.dots}) > 1 else dot.right_part
+    return "_by_".join(filter(None, (dot.left_part, by))) + "_sum"
+
+
 def _sum_format(dot: Dot) -> Format:
     return Format(
         32, dot.frac, True, "floor", "saturate", max(dot.lo, I32.range[0]), min(dot.hi, I32.range[1])
@@ -414,7 +456,7 @@ def _with_sums(body: Block, sums: dict[Dot, Lane]) -> Block:
     quick = walk.copied(body)
     assignments = [var for each in walk.statements(quick) for var in walk.assigned(each)]
     counters = [each.counter for each in walk.statements(quick) if isinstance(each, For)]
-    rename(quick, {var: fresh(var) for var in assignments + counters})
+    walk.rename(quick, {var: fresh(var) for var in assignments + counters})
     locals_ = {place.root for place in walk.places(quick) if place.root.kind == "local"}
     homes = {root: replace(root) for root in locals_ if not root.name.startswith("own_")}
     walk.move_places(quick, lambda at: Place(homes.get(at.root, at.root), at.path))

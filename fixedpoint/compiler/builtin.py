@@ -100,7 +100,12 @@ def _cast_complex(form: ComplexFormat, frame: Frame, real: Value, imag: Value = 
         real, imag = Static(real.value.real), Static(real.value.imag)
     elif imag is None:
         real, imag = (real.real, real.imag) if isinstance(real, Pair) else (real, build.ZERO)
-    return Pair(cast(frame, form.part.resolve(), real), cast(frame, form.part.resolve(), imag))
+    parts = []
+    for part, value in (("real", real), ("imag", imag)):
+        frame.part = part
+        parts.append(cast(frame, form.part.resolve(), value))
+    frame.part = ""
+    return Pair(*parts)
 
 
 def _construct(record: Any, frame: Frame, /, *values: Value, **named: Value) -> Value:

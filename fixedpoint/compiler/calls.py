@@ -100,7 +100,9 @@ def call_kernel(frame: Frame, kernel: Kernel, arguments: list[Value], named: dic
         in_library = failure.line is not None and is_library(failure.line)
         frame.emit(Fail, KernelError(failure.rule, failure.remedy, frame.line) if in_library else failure)
     if isinstance(returned, Place):
-        returned = places.local(frame, returned.shape, describe(returned.shape).partition("[")[0].lower())
+        is_record = is_kind(returned.shape, "record")
+        hint = describe(returned.shape).lower() if is_record else f"{kernel.name}_result"
+        returned = places.local(frame, returned.shape, hint)
         passed.append(returned)
     results = function.results
     if len(results) == 1 and not function.writes:

@@ -100,7 +100,7 @@ def _limit(frame: Frame, site: Site, form: Format, value: Expr, source: Expr | N
     if form.lo <= value.lo and value.hi <= form.hi:
         return build.shortest(value.lo, value.frac) if isinstance(value, Const) else value
     lo, hi = (min(max(end, form.lo), form.hi) for end in (value.lo, value.hi))
-    return frame.hold(Saturate(form.frac, lo, hi, value, site), form.name.lower() or "limited")
+    return frame.hold(Saturate(form.frac, lo, hi, value, site), form.name or "limited")
 
 
 def _overflowed(frame: Frame, site: Site, value: Expr) -> Expr:
@@ -182,6 +182,7 @@ def _scaled(frame: Frame, site: Site, form: Format, scaled: Scaled) -> Expr:
     function = Function(
         SCALE, doc, frame.line, SCALE, [*given], [Expr(result.frac, result.lo, result.hi)], path.block
     )
+    function.traits = {"to": f"= {form.name}"}
     tidy(function)
     function.counts = any(map(walk.counts, walk.nodes(function.body)))
     try:

@@ -61,6 +61,7 @@ class Frame:
         self.line, self.column = kernel.line, 0
         self.block: Block = []
         self.subject = "chosen"  # what the current statement sets, for naming its temporaries
+        self.part = ""  # "real" or "imag" while that part of a complex value is cast, likewise
         self.names: Names = {}
         self.numbers: set[str] = set()  # names that hold no Python int when the kernel runs as Python
         self.floats: set[str] = set()  # names that have held a float constant
@@ -93,7 +94,8 @@ class Frame:
         self.emit(Fail, KernelError(rule, remedy, self.line))
 
     def variable(self, hint: str, frac: int, temporary: bool = True) -> Var:
-        return Var(hint, frac, next(self._serials), temporary)
+        label = f"{hint}.{self.part}" if self.part and "." not in hint else ""
+        return Var(hint, frac, next(self._serials), temporary, label)
 
     def hold(self, value: Expr, hint: str = "value") -> Expr:
         """Evaluate `value` now, into a temporary."""

@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Hashable, Iterator
 
-from fixedpoint.compiler import assignment, expressions, loops, places
+from fixedpoint.compiler import assignment, expressions, loops, naming, places
 from fixedpoint.compiler.branching import assume
 from fixedpoint.compiler.calls import as_declared, declared_shape
 from fixedpoint.compiler.frame import Frame, Unit
@@ -32,7 +32,6 @@ from fixedpoint.language.kernels import Kernel
 from fixedpoint.language.source import KernelError, Line
 
 _MOST_NESTED_CALLS = 32
-_ORDINALS = ("first", "second", "third", "fourth", "further")
 
 
 def _flattened(value: Value) -> Iterator[Value]:
@@ -47,40 +46,6 @@ def _key(value: Value) -> Hashable:
     if isinstance(value, Place):
         return value.shape, value.root.read_only, value.root.constant is not None
     return tuple(map(_key, value)) if isinstance(value, tuple) else value
-
-
-def _spelled(node: ast.expr | None) -> str | None:
-    """The name in `name`, `x.name`, `name[k]`, `-name` or `Format(name)`."""
-    if isinstance(node, ast.Call):
-        return _spelled(node.args[0]) if len(node.args) == 1 else None
-    if isinstance(node, ast.Subscript | ast.UnaryOp):
-        return _spelled(node.value if isinstance(node, ast.Subscript) else node.operand)
-    return node.id if isinstance(node, ast.Name) else node.attr if isinstance(node, ast.Attribute) else None
-
-
-def _subject(node: ast.stmt) -> str:
-    target = node.targets[0] if isinstance(node, ast.Assign) else getattr(node, "target", None)
-    if name := _spelled(target):
-        return f"new_{name}"
-    return "holds" if isinstance(node, ast.If) else "result" if isinstance(node, ast.Return) else "argument"
-
-
-def _result_names(tree: ast.FunctionDef, returned: Value) -> list[str]:
-    """A name for each returned number, from the return statements."""
-    tuples = [
-        node.value.elts
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Return) and isinstance(node.value, ast.Tuple)
-    ]
-    names: list[str] = []
-    for part in numbers_in(returned):
-        keys = part.var.name.split(".")[1:]
-        if keys and keys[0].isdigit():
-            place = int(keys[0])
-            found = (_spelled(items[place]) for items in tuples if place < len(items))
-            keys[0] = next((name for name in found if name and name not in names), _ORDINALS[min(place, 4)])
-        names.append("_".join(keys) or "result")
-    return names
 
 
 class FunctionCompiler(Frame):
@@ -120,7 +85,8 @@ class FunctionCompiler(Frame):
             kernel.name, kernel.doc, kernel.line, kernel.meaning, parameters, results, self.block
         )
         function.parameters += [self.result] if self.result else []
-        function.local_names, function.result_names = self.local_names, _result_names(tree, returned)
+        function.local_names, function.traits = self.local_names, naming.traits(arguments)
+        function.result_names, function.guessed_results = naming.results(tree, returned)
         _finish(function)
         return function, returned
 
@@ -139,7 +105,7 @@ class FunctionCompiler(Frame):
             if self.reachable:
                 with self.at(node):
                     self._comments_before(node)
-                    self.subject = _subject(node)
+                    self.subject = naming.subject(node)
                     self._statement(node)
 
     def _comments_before(self, node: ast.stmt) -> None:

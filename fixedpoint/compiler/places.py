@@ -10,7 +10,7 @@ from fixedpoint.compiler.casts import exactly
 from fixedpoint.compiler.frame import Frame
 from fixedpoint.compiler.values import Built, Pair, Value, as_pair, described
 from fixedpoint.ir import build
-from fixedpoint.ir.nodes import Const, Copy, Expr, For, Load, Place, Read, Root, Saturate, Store
+from fixedpoint.ir.nodes import INDEX, Const, Copy, Expr, For, Load, Place, Read, Root, Saturate, Store
 from fixedpoint.language.formats import Format
 from fixedpoint.language.shapes import Sequence, Shape, Struct, describe, is_kind, leaf_count
 from fixedpoint.language.source import KernelError
@@ -89,7 +89,7 @@ def pinned(frame: Frame, place: Place, keep_variables: bool = False) -> Place:
     def pin(key: str | Expr) -> str | Expr:
         if isinstance(key, str) or (isinstance(key, Read) and (key.var.serial or keep_variables)):
             return key
-        return frame.hold(key, "index")
+        return frame.hold(key, label(place).partition(".")[0] + INDEX)
 
     return Place(place.root, tuple(map(pin, place.path)))
 
@@ -104,7 +104,9 @@ def element(frame: Frame, owner: Place, index: Value) -> Place:
         )
     if position.lo < 0 or position.hi >= length:
         lo, hi = (min(max(end, 0), length - 1) for end in (position.lo, position.hi))
-        position = frame.hold(Saturate(0, lo, hi, position, frame.site("index", label(owner), 0)), "index")
+        position = frame.hold(
+            Saturate(0, lo, hi, position, frame.site("index", label(owner), 0)), label(owner) + INDEX
+        )
     if not is_kind(owner.shape, "ring"):
         return owner.part(position)
     return owner.part("items").part(_ring_position(frame, owner, position))

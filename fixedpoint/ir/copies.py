@@ -31,12 +31,8 @@ _FEWEST_FORWARDED_NUMBERS = 9
 
 def build_results_in_place(function: Function) -> None:
     """Local storage whose last use is to be copied into the result becomes that part of the result."""
-    while any(_forward(function, block) for block in _all_blocks(function)):
+    while any(_forward(function, block) for block in walk.all_blocks(function)):
         pass
-
-
-def _all_blocks(function: Function) -> list[Block]:
-    return [function.body, *(inner for each in walk.statements(function.body) for inner in walk.blocks(each))]
 
 
 def _forward(function: Function, block: Block) -> bool:

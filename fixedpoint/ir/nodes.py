@@ -16,6 +16,8 @@ from fixedpoint.language.storage import Constant
 
 # The `meaning` of a function that the compiler made of a cast with a variable exponent.
 SCALE = "scale"
+# How the name of a temporary ends that holds an index.
+INDEX = "_index"
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Var:
     frac: int
     serial: int = 0  # not 0 for a loop counter or a temporary, whose name is only a hint
     temporary: bool = False
+    label: str = field(default="", compare=False)  # a better name to show, which no pass looks at
 
 
 @dataclass(frozen=True, eq=False)
@@ -299,6 +302,8 @@ class Function:
     results: list[Expr] = field(default_factory=list)  # binary point and interval of each returned number
     body: Block = field(default_factory=list)
     result_names: list[str] = field(default_factory=list)  # as the return statement spells them
+    guessed_results: set[int] = field(default_factory=set)  # those that it gives no name of their own
+    traits: dict[str, str] = field(default_factory=dict)  # of each argument: a constant's value, or its kind
     writes: bool = False  # changes storage that its caller can see
     counts: bool = False  # can saturate
     local_names: dict[Root, str] = field(default_factory=dict)  # what the author calls local storage

@@ -28,24 +28,18 @@ from fixedpoint.ir.nodes import (
     Store,
     Var,
 )
+from fixedpoint.ir.shortening import open_single_trips, shorten
 from fixedpoint.language.formats import Format
 
 
 def tidy(function: Function) -> None:
+    open_single_trips(function.body)
     _drop_unused(function.body, set(), (set(), set()))
-    _inline(function.body, _use_counts(function))
+    _inline(function.body, walk.use_counts(function))
     _drop_unused(function.body, set(), (set(), set()))
     _drop_overwritten(function.body)
-    _sink(function.body, _use_counts(function))
-    definitions = Counter(
-        var for statement in walk.statements(function.body) for var in walk.assigned(statement)
-    )
-    definitions.update(parameter.var for parameter in function.parameters if isinstance(parameter, Read))
-    _name_results(function.body, _use_counts(function), definitions)
-
-
-def _use_counts(function: Function) -> Counter[Var]:
-    return Counter(node.var for node in walk.nodes(function.body) if isinstance(node, Read))
+    _sink(function.body, walk.use_counts(function))
+    shorten(function)
 
 
 def _drop_unused(
@@ -246,24 +240,3 @@ def _sink(block: Block, uses: Counter[Var]) -> None:
             )
         if arms:
             del block[position]
-
-
-def _name_results(block: Block, uses: Counter[Var], definitions: Counter[Var]) -> None:
-    """`f(&t); x = t` becomes `f(&x)`."""
-    for statement in list(block):
-        for inner in walk.blocks(statement):
-            _name_results(inner, uses, definitions)
-        if not isinstance(statement, Invoke):
-            continue
-        for copy in block[block.index(statement) + 1 :]:
-            if not (isinstance(copy, Assign) and isinstance(copy.value, Read)):
-                break
-            source = copy.value.var
-            if (
-                source in statement.results
-                and source.temporary
-                and uses[source] == 1
-                and (definitions[copy.var] == 1 or len(statement.results) == 1)
-            ):
-                statement.results = tuple(copy.var if var == source else var for var in statement.results)
-                block.remove(copy)

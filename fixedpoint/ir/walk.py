@@ -1,6 +1,7 @@
 """Generic traversal and rewriting of the IR."""
 
 import copy
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from functools import cache
@@ -91,6 +92,20 @@ def rewrite_all(block: Block, change: Callable[[Expr], Expr]) -> None:
         rewrite(statement, change)
 
 
+def rename(block: Block, names: dict[Var, Var]) -> None:
+    rewrite_all(
+        block,
+        lambda node: replace(node, var=names.get(node.var, node.var)) if isinstance(node, Read) else node,
+    )
+    for statement in statements(block):
+        if isinstance(statement, Assign):
+            statement.var = names.get(statement.var, statement.var)
+        elif isinstance(statement, Invoke):
+            statement.results = tuple(names.get(var, var) for var in statement.results)
+        elif isinstance(statement, For):
+            statement.counter = names.get(statement.counter, statement.counter)
+
+
 def move_places(block: Block, move: Callable[[Place], Place]) -> None:
     """Replace each place in `block` by what `move` makes of it."""
 
@@ -140,6 +155,10 @@ def statements(block: Block) -> Iterator[Stmt]:
             yield from statements(inner)
 
 
+def all_blocks(function: Function) -> list[Block]:
+    return [function.body, *(inner for each in statements(function.body) for inner in blocks(each))]
+
+
 def nodes(block: Block) -> Iterator[Node]:
     for statement in statements(block):
         yield statement
@@ -155,6 +174,10 @@ def assigned(statement: Stmt) -> tuple[Var, ...]:
 def reads(node: Node) -> list[Var]:
     found = [item.var for item in descendants(node) if isinstance(item, Read)]
     return [node.var] if isinstance(node, Read) else found
+
+
+def use_counts(function: Function) -> Counter[Var]:
+    return Counter(node.var for node in nodes(function.body) if isinstance(node, Read))
 
 
 def counts(node: Node) -> bool:

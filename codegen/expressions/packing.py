@@ -115,8 +115,7 @@ class Packing:
 
     def __init__(self, function: Function) -> None:
         self._statements = list(walk.statements(function.body))
-        blocks = [function.body, *(inner for each in self._statements for inner in walk.blocks(each))]
-        self._pairs = [pair for block in blocks for pair in statement_pairs(block)]
+        self._pairs = [pair for block in walk.all_blocks(function) for pair in statement_pairs(block)]
         self.partner = self._candidates(function)  # the imaginary part of each packed real one
         while idle := self._idle():
             self.partner = {real: imag for real, imag in self.partner.items() if real not in idle}
