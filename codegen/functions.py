@@ -353,7 +353,10 @@ class Definition:
         if isinstance(statement, nodes.Copy):
             root, is_plain = statement.place.root, statement.source.root.constant is None
             is_read = self._roots.count(root) > self._stored.count(root)
-            is_whole = not statement.place.path and not isinstance(root.shape, Sequence)
+            # cppcheck takes `= *pointer` for an initialiser that leaves fields out.
+            is_whole = (
+                not statement.place.path and not isinstance(root.shape, Sequence) and statement.source.path
+            )
             return root if is_plain and is_read and is_whole else None
         assigned = walk.assigned(statement)
         return assigned[0] if len(assigned) == 1 and (assigned[0] in self._read or second) else None

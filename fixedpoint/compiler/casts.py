@@ -165,6 +165,12 @@ def _scaled(frame: Frame, site: Site, form: Format, scaled: Scaled) -> Expr:
     raised = build.align(value, value.frac + headroom)
     if word_bits(raised) == word_bits(value) or build.is_value(value, 0):
         return _shifted_down(frame, site, form, raised, build.add(places, build.const(headroom)))
+    if form.overflow == "wrap" and not rounding_bit and 0 < places.hi <= 32 - max(form.bits, 1 - places.lo):
+        # The bits that count fit one word, so a shift up and a constant one down need no branch.
+        upwards = build.subtract(build.const(places.hi), places)
+        finer = build.shift("<<", value, upwards, form.frac + places.hi)
+        low_bits = build.wrap(finer, form.bits + places.hi, form.signed)
+        return _limit(frame, site, form, build.rescale(low_bits, form.frac, "floor"))
     places = frame.share(places, "places")
     if (
         frame.is_probed
