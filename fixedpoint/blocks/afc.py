@@ -46,6 +46,8 @@ from reference.blocks.tuner import channel_filter
 # A frame is scaled so that its largest modulus is just under 1/2. So nothing wraps.
 Aligned = Fixed(32, 31, overflow="wrap")
 Scaled = Fixed(16, 15, rounding="floor", overflow="wrap")
+# Rounding one way would leave an offset, which in noise of a few steps passes for a line at 0.
+Halved = Fixed(16, 15, rounding="half_even", overflow="wrap")
 Scaling = Fixed(31, signed=False)
 Threshold = Fixed(32, 25, low=0)
 Bins = Fixed(16, low=0, high=1024)
@@ -151,7 +153,7 @@ def _kernels(sizes: Any) -> Any:
         steering: Steering
         transform: Transform
         past: Past
-        frame: Array[Complex[Scaled], points]  # the latest output samples, halved; the oldest is at `seen`
+        frame: Array[Complex[Halved], points]  # the latest output samples, halved; the oldest is at `seen`
         scaled: Array[Complex[Sample], points]
 
     @kernel
@@ -253,7 +255,7 @@ def _kernels(sizes: Any) -> Any:
         output = select(state.past, params.taps, samples, state.phase, frequency)
         found = steering.hits > 0 and steering.misses < DOUBT
         state.phase = Angle(state.phase + sizes.decimate * frequency)
-        state.frame[seen], state.seen = Complex[Scaled](ldexp(output, -1)), (seen + 1) & (points - 1)
+        state.frame[seen], state.seen = Complex[Halved](ldexp(output, -1)), (seen + 1) & (points - 1)
         if seen == points - 1 or (sizes.eager and seen == points // 2 - 1 and steering.hits <= 1):
             listen(state, params.search)
         return Tuned(output, frequency, found)

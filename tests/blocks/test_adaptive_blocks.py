@@ -130,3 +130,7 @@ def test_kalman_reaches_the_error_that_its_model_promises(steady):
 def test_kalman_follows_a_ramp_with_no_lag():
     rows = rows_of(kalman, np.linspace(-0.5, 0.5, 2001))
     assert rows["states"][-1] == pytest.approx([0.5, 5e-4], abs=1e-5)
+
+
+def test_afc_finds_no_carrier_in_noise_of_a_few_steps():
+    assert not rows_of(afc, noise(20_000, 3 * 2.0**-15))["found"].any()
