@@ -37,10 +37,10 @@ def recorded(name: str, keep: Path | None) -> tuple[vectors.Vectors, float]:
     return saved, seconds
 
 
-def shortened(saved: vectors.Vectors) -> vectors.Vectors:
+def shortened(saved: vectors.Vectors, most_samples: int = 1 << 20) -> vectors.Vectors:
     """With only the start of the scenario's run, and that last. It saves time, and can only lose faults."""
     whole, layouts = saved.runs[0], saved.layouts
-    count = max(CHECKED_BYTES // layouts.state.size, 100)
+    count = min(max(CHECKED_BYTES // layouts.state.size, 100), most_samples)
     inputs, outputs = layouts.input.rows(whole.inputs, 0, count), layouts.output.rows(whole.outputs, 0, count)
     start = replace(whole, inputs=inputs, outputs=outputs, checks=whole.checks[: count * CHECK.size])
     return replace(saved, runs=(*saved.runs[1:], start))

@@ -152,7 +152,7 @@ def branches(folder: Path, source: str) -> list[Branch]:
 
 def outcomes(folder: Path, source: str, faults: list[Fault], *flags: str) -> dict[Fault, bool]:
     """Whether each fault passes the self-test."""
-    build(folder, mutants.with_switches(source, faults), *flags)
+    build(folder, mutants.with_switches(source, faults), "-O1", *flags)
     patience = 2 + 3 * timed_without_fault(folder)
     found = {fault: passes(folder, patience, index) for index, fault in enumerate(faults) if fault.operands}
     for fault in (fault for fault in faults if not fault.operands):
