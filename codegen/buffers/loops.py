@@ -1,5 +1,6 @@
 """A step's segments as C functions. Each takes some rows, and hands what it makes of them to the next."""
 
+import itertools
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from codegen.buffers import rings
 from codegen.buffers.cutting import READY, skips
 from codegen.buffers.inlining import fresh, is_small
 from codegen.buffers.lanes import Framing, Lane, Loop, Segment
+from codegen.buffers.lengths import FEWEST_SLID, Longest, Room
 from codegen.declarations import copier
 from codegen.expressions import COUNTER, Expressions
 from codegen.functions import Definition
@@ -100,14 +102,15 @@ def definitions(
     """The functions, callees first, and the one that takes the library's input."""
     names = [outer(segment, _title(segment, program), "_fx") for segment in found]
     texts, following = [], None
-    for segment, name in reversed(list(zip(found, names, strict=True))):
+    longest = itertools.accumulate(found[:-1], _handed_on, initial=Longest())
+    for segment, name, given in reversed(list(zip(found, names, longest, strict=True))):
         body = segment.body if isinstance(segment, Loop) else []
         takes_params = any(place.root is program.step.parameters[1] for place in walk.places(body))
         counts = any(map(walk.counts, walk.nodes(body)))
         if following is not None:
             takes_params, counts = takes_params or following.takes_params, counts or following.counts
         callee = Callee(name, takes_params, counts)
-        texts.append(_Writer(segment, program, make).text(callee, following))
+        texts.append(_Writer(segment, given, program, make).text(callee, following))
         following = callee
     assert following is not None
     return texts, following
@@ -134,8 +137,8 @@ def _held(body: Block, shared: tuple[object, ...]) -> tuple[Block, Block]:
 
 
 class _Writer:
-    def __init__(self, segment: Segment, program: Program, make: MakeExpressions) -> None:
-        self._segment, self._program = segment, program
+    def __init__(self, segment: Segment, longest: Longest, program: Program, make: MakeExpressions) -> None:
+        self._segment, self._longest, self._program = segment, longest, program
         state, params, *_, result = program.step.parameters
         assert isinstance(state, Root) and isinstance(params, Root) and isinstance(result, Root)
         self._shared, self._result = (state, params), result
@@ -143,7 +146,7 @@ class _Writer:
         self._body, self._gives = walk.copied(loop.body), loop.gives
         self._before, self._after = _held(self._body, self._shared)
         self._skips = any(map(skips, self._body))
-        self._sums = {dot: Lane(_sum_name(dot, loop), _sum_format(dot)) for dot in loop.dots if _slides(loop)}
+        self._sums = _sum_lanes(loop, longest)
         self._quick = _with_sums(self._body, self._sums) if self._sums else []
         lanes = [lane.root for lane in (*segment.takes, *loop.gives, *self._sums.values())]
         given = [*self._shared, result, *lanes]
@@ -249,10 +252,10 @@ class _Writer:
         ).splitlines()
 
     def _loop(self, loop: Loop, following: Callee | None) -> list[str]:
-        definition, indent = self._definition, "        "
-        buffers = [*self._gives, *self._sums.values()]
-        lines = self._buffers(loop, buffers) if buffers else []
-        lines += ["    size_t rows = 0u;"] * bool(buffers or self._is_counted) + definition.lines(
+        definition, room = self._definition, _room(loop, self._longest)
+        is_cut = room is not None and not self._longest.fits(room)
+        lines = self._buffers(loop, room, is_cut) if room else []
+        lines += ["    size_t rows = 0u;"] * bool(room or self._is_counted) + definition.lines(
             self._before, 1
         )
         lines += [
@@ -263,40 +266,51 @@ class _Writer:
         lines += ["    size_t passed = 0u;"] * bool(self._spaced)
         lines += [f"    {self._code.types.prefix}_output_t *row = output;"] * (following is None)
         after = definition.lines(self._after, 1)
-        if not buffers:
+        if room is None:
             return [
                 *lines,
                 *self._passes(loop, "count", 1),
                 *after,
                 f"    return {'rows' if self._is_counted else 'count'};",
             ]
+        if not is_cut:
+            return [*lines, *self._chunk(loop, following, "count", 1), *after, "    return rows;"]
         lines += [
             "    size_t done = 0u;",
             "    while (done < count) {",
-            f"{indent}const size_t chunk = bt_fewer(count - done, most);",
+            "        const size_t chunk = bt_fewer(count - done, most);",
+            *self._chunk(loop, following, "chunk", 2),
         ]
-        for lane in self._gives:
-            lines.append(f"{indent}{self._type(lane)} *{self._name(lane)} = {self._buffer[lane]};")
+        return [*lines, "        done += chunk;", "    }", *after, "    return rows;"]
+
+    def _chunk(self, loop: Loop, following: Callee | None, count: str, depth: int) -> list[str]:
+        """Fills the buffers with `count` rows, and hands them on."""
+        indent = "    " * depth
+        lines = [
+            f"{indent}{self._type(lane)} *{self._name(lane)} = {self._buffer[lane]};" for lane in self._gives
+        ]
         lines += [f"{indent}size_t made = 0u;"] * bool(following and self._is_counted)
-        lines += self._passes(loop, "chunk", 2)
+        lines += self._passes(loop, count, depth)
         if following is not None:
             handed = [self._buffer[lane] for lane in self._gives]
-            lines += self._onward(following, handed, "made" if self._is_counted else "chunk", indent)
+            lines += self._onward(following, handed, "made" if self._is_counted else count, indent)
         elif not self._is_counted:
-            lines.append(f"{indent}rows += chunk;")
-        return [*lines, f"{indent}done += chunk;", "    }", *after, "    return rows;"]
+            lines.append(f"{indent}rows += {count};")
+        return lines
 
     @property
     def _is_counted(self) -> bool:
         """Whether some rows give nothing."""
         return self._skips or (not self._gives and self._ready is not None)
 
-    def _buffers(self, loop: Loop, lanes: list[Lane]) -> list[str]:
-        row_bytes = sum(lane.width * form.size for lane in lanes for _, form in leaves(lane.item))
-        stride = loop.takes[0].width
-        most = f"BT_SLIDING_ROWS({row_bytes}u, {stride}u)" if self._sums else f"BT_ROWS({row_bytes}u)"
-        lines = [f"    const size_t most = {most};"]
-        for lane in lanes:
+    def _buffers(self, loop: Loop, room: Room, is_cut: bool) -> list[str]:
+        most, stride = room.text, room.stride
+        lines = [
+            f"    const size_t most = {most};"
+            if is_cut
+            else "    /* The caller hands on no more rows than these hold. */"
+        ]
+        for lane in (*self._gives, *self._sums.values()):
             items = most + f" * {lane.width}u" * (lane.width > 1)
             lines.append(f"    {self._type(lane)} {self._buffer[lane]}[{items}];")
         if self._sums and loop.ring:
@@ -347,7 +361,8 @@ class _Writer:
             return [*lines, *(f"{margin}    {each};" for each in onward), f"{margin}}}"]
 
         work = walk.work_of(body)
-        rows = next((rows for rows in (16, 8) if rows * work <= _MOST_UNROLLED_NODES), None)
+        most = min(_MOST_UNROLLED_NODES // max(work, 1), self._longest.usual)
+        rows = next((rows for rows in (16, 8) if rows <= most), None)
         if rows is None or opening or self._skips:
             return each_row("", count, depth)
         first, group = self._name(taken[0]), f"BT_GROUP({rows}u)"
@@ -431,11 +446,28 @@ class _Writer:
         ]
 
 
-def _slides(loop: Loop) -> bool:
-    assert loop.ring is not None
-    return (
-        loop.takes[0].width <= _MOST_SLIDING_STRIDE and items_of(loop.ring.shape).length <= _MOST_SLIDING_TAPS
-    )
+def _sum_lanes(loop: Loop, longest: Longest) -> dict[Dot, Lane]:
+    """A buffer for each dot product, if they slide."""
+    if loop.ring is None or longest.usual < FEWEST_SLID:
+        return {}
+    if loop.takes[0].width > _MOST_SLIDING_STRIDE or items_of(loop.ring.shape).length > _MOST_SLIDING_TAPS:
+        return {}
+    return {dot: Lane(_sum_name(dot, loop), _sum_format(dot)) for dot in loop.dots}
+
+
+def _room(loop: Loop, longest: Longest) -> Room | None:
+    """None for a loop without buffers."""
+    sums = _sum_lanes(loop, longest)
+    lanes = [*loop.gives, *sums.values()]
+    row_bytes = sum(lane.width * form.size for lane in lanes for _, form in leaves(lane.item))
+    return Room(row_bytes, loop.takes[0].width if sums else None) if lanes else None
+
+
+def _handed_on(longest: Longest, segment: Segment) -> Longest:
+    if isinstance(segment, Framing):
+        return longest.in_frames(segment.length)
+    room = _room(segment, longest)
+    return longest.within(room) if room else longest
 
 
 def _sum_name(dot: Dot, loop: Loop) -> str:
