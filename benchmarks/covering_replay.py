@@ -23,6 +23,15 @@ BUILDS = [(compiler, f"-O{level}") for compiler in ("gcc", "clang") for level in
 FLAGS = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-Ilib", "-Ifirmware"]
 BLOCK = 37  # no multiple of a frame or of a group of rows
 EXACT, TOO_LARGE, FAILED = "exact", "does not fit", "failed"
+HEADING = """# Where covering vectors replay
+
+Written by `python benchmarks/covering_replay.py --write`, for every method and block at its defaults.
+gcc and clang build the library for the self-test, which runs `_step` and `_process`. The AVR is an emulated
+Arduino Mega, with 8 KiB of RAM. It plays the long runs in buffers where those fit, and the others in steps.
+
+| Build | Exact | Failed | Does not fit |
+|---|---|---|---|
+"""
 
 
 def natively(saved: vectors.Vectors, folder: Path) -> dict[str, str]:
@@ -52,7 +61,10 @@ def on_avr(saved: vectors.Vectors) -> dict[str, str]:
     long = [run for run in saved.runs if run.samples > BLOCK]
     buffers = replayed(replace(saved, runs=tuple(long)), BLOCK)
     rest = tuple(run for run in saved.runs if buffers == TOO_LARGE or run.samples <= BLOCK)
-    return {"AVR, in steps": replayed(replace(saved, runs=rest), None), f"AVR, in buffers of {BLOCK}": buffers}
+    return {
+        "AVR, in steps": replayed(replace(saved, runs=rest), None),
+        f"AVR, in buffers of {BLOCK}": buffers,
+    }
 
 
 def replayed(saved: vectors.Vectors, block: int | None) -> str:
@@ -66,6 +78,10 @@ def replayed(saved: vectors.Vectors, block: int | None) -> str:
     if not found.passed:
         print(saved.tracker, *found.describe(), sep="\n", file=sys.stderr)
     return EXACT if found.passed else FAILED
+
+
+def listed(names: list[str]) -> str:
+    return ", ".join(names) or "none"
 
 
 def main() -> None:
@@ -84,16 +100,10 @@ def main() -> None:
             table[where][seen].append(f"`{name}`")
     if options.write:
         rows = [
-            f"| {where} | {len(seen[EXACT])} | {', '.join(seen[FAILED]) or 'none'} | {', '.join(seen[TOO_LARGE])} |\n"
+            f"| {where} | {len(seen[EXACT])} | {listed(seen[FAILED])} | {listed(seen[TOO_LARGE])} |\n"
             for where, seen in table.items()
         ]
-        PAGE.write_text(
-            "# Where covering vectors replay\n\n"
-            "Written by `python benchmarks/covering_replay.py --write`, for every method and block at its defaults.\n"
-            "gcc and clang build the library for the self-test, which runs `_step` and `_process`. The AVR is an\n"
-            "emulated Arduino Mega, with 8 KiB of RAM.\n\n"
-            "| Build | Exact | Failed | Does not fit |\n|---|---|---|---|\n" + "".join(rows)
-        )
+        PAGE.write_text(HEADING + "".join(rows))
     sys.exit(any(seen[FAILED] for seen in table.values()))
 
 

@@ -54,13 +54,14 @@ def may_be_a_count(source: str, fault: Fault) -> bool:
 
 def _turns_once(folder: Path, functions: list[re.Match[str]], own: re.Match[str], flags: list[str]) -> bool:
     """Whether some function above `own` hands down no more rows at once than `own` takes."""
-    bounds, callee = [], own
+    bounds, callee, frames = [], own, ""
     while callers := [each for each in functions if each is not callee and f" {callee[1]}(" in each[0]]:
         handed = re.search(rf" {callee[1]}\([^;]*\b(chunk|made|whole|count),", callers[0][0])
         if len(callers) > 1 or not handed:
             break
         callee = callers[0]
-        bounds += re.findall(r"const size_t most = (.*);", callee[0])
+        frames += "".join(re.findall(r"size_t whole = \(count - done\)( / \d+u);", callee[0]))
+        bounds += [most + frames for most in re.findall(r"const size_t most = (.*);", callee[0])]
     (most,) = re.findall(r"const size_t most = (.*);", own[0])
     test = " || ".join([f"{bound} <= {most}" for bound in bounds] or ["0"])
     text = f'#include "bittrue_primitives.h"\n_Static_assert({test}, "");\n'
