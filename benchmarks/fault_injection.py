@@ -26,6 +26,7 @@ from mutants import Fault
 import codegen
 import hil
 from hil import vectors
+from hil.vectors.selftest import selftest_bytes
 
 BRANCHES, FAULTS, SECONDS = 0.90, 0.95, 60
 INCLUDES = ["-Ilib", "-Ifirmware", "-w"]
@@ -185,7 +186,7 @@ def measure(name: str, options: argparse.Namespace, folder: Path) -> Measured:
     drawn = random.Random(options.seed).sample(every, min(options.faults, len(every)))
     passed = outcomes(folder, source, sorted(drawn, key=lambda fault: fault.start))
     survivors = explained(folder, source, [fault for fault in passed if passed[fault]])
-    size = sum(len(part) for run in saved.runs for part in vars(run).values() if isinstance(part, bytes))
+    size = selftest_bytes(saved)
     return Measured(name, reached, len(passed), survivors, len(runs), size, seconds)
 
 

@@ -16,6 +16,7 @@ from fixedpoint.language.source import Line
 # same on every computer. A Branch counts how often its condition held, and how often it was tested.
 WORK = "work"
 HELD, TESTED, DISTANCE = 1, 2, 3
+ALLOWED = TESTED  # of WORK, set by the caller of a gauging model: past this much, each step gives up
 _CLOSE = 2.0**-14  # the relative gap within which the two sides of a comparison are near
 _SMALL = 1  # a side within this is a sign or a flag, and no threshold
 _ONE_WORD = 1 << 32  # C takes other paths for numbers beyond this
@@ -107,7 +108,22 @@ class _Gauging(_Counting):
         if isinstance(node, nodes.Count):
             self.line = node.line
             self.aim("saturation", REAL(0.0), node.site)
+        elif isinstance(node, nodes.For):
+            self._give_up_if_spent()
         super().statement(node)
+
+    def call(self, function: nodes.Function, arguments: tuple[Expr | nodes.Place, ...]) -> Any:
+        results = super().call(function, arguments)
+        bodies = (each.body for each in walk.reachable([function]))
+        if any(isinstance(node, nodes.For) for body in bodies for node in walk.statements(body)):
+            self._give_up_if_spent()  # before results that may be void are used
+        return results
+
+    def _give_up_if_spent(self) -> None:
+        b = self.b
+        spent, allowed = (b.load(self.slot(WORK, index)) for index in (HELD, ALLOWED))
+        with b.if_then(b.icmp_signed(">", spent, allowed), likely=False):
+            b.ret(self.results(None))
 
     def value(self, node: Expr) -> Any:
         made = self._made[id(node)] = super().value(node)

@@ -14,7 +14,9 @@ from hil.coverage.stimulus import Case, Mutator
 from hil.foreign import CDesign
 from hil.jobs.job import Job
 
-_WORK, _SIGNAL_WORK = 7e9, 2e9  # in nodes: for the search, and for taking in the job's own signal
+_WORK, _SIGNAL_WORK = 7e9, 1e10  # in nodes: for the search, and for taking in the job's own signal
+_GOALS_A_WORK, _MOST_WORKS = 700, 3  # more goals get a longer search
+_LEAST_ALLOWANCE, _MOST_RARE_WORK, _TIMES_USUAL = 5_000_000, 100_000_000, 10  # of work, for one run
 _MOST_SIGNAL_SAMPLES = 1 << 18
 # A later clamp can hide what one run computed wrongly, so each goal gets several.
 _RUNS_A_GOAL = {"arm": 6, "pair": 2, "order": 4, "saturation": 2, "tie": 1, "near": 1}
@@ -31,33 +33,57 @@ def covering_cases(job: Job, from_init: bool = False) -> list[Case]:
     if isinstance(design, CDesign):
         return _extreme_signals(design)
     search = Search(design, lambda goal: _RUNS_A_GOAL[goal.kind])
-    case, raw = Case.of(design, np.zeros(0)), job.first_trial.raw(_MOST_SIGNAL_SAMPLES)
-    first, length, moments = 0, SHORT, [replace(case, inputs=raw[:SHORT])]
-    while first < len(raw) and search.work < _SIGNAL_WORK:
-        case = replace(case, state=search.consider(replace(case, inputs=raw[first : first + length])))
-        first, length = first + length, min(2 * length, max(len(raw) // 16, SHORT))
-        moments += [replace(case, inputs=raw[first : first + SHORT])] * (first < len(raw))
+    raw = job.first_trial.raw(_MOST_SIGNAL_SAMPLES)
+    moments = _follow(search, raw)
     frame = design.program.samples_a_row
     lengths = [1, 2, SHORT, 16, 64, 2 * frame + 1, min(8 * frame, 1 << 14), 1024]
     search.explore(
-        _WORK, lengths, lambda done: job.listener.progress("Searching for runs", round(100 * done), 100)
+        _WORK * min(max(len(search.goals) / _GOALS_A_WORK, 1), _MOST_WORKS),
+        lengths,
+        lambda done: job.listener.progress("Searching for runs", round(100 * done), 100),
     )
     short = _fewest(design, search)
     limits = [Case(ends, None, raw[:1]) for ends in (search.mutator.params.lo, search.mutator.params.hi)]
     # Extreme numbers end in clamps, which hide the arithmetic before them. Ordinary ones show it.
     ordinary = [
-        replace(
-            moments[-(index // 2) % len(moments) if index % 2 else 0],
-            params=search.mutator.ordinary(case.params),
-        )
-        for index in range(_ORDINARY_RUNS)
+        replace(base, params=search.mutator.ordinary(base.params))
+        for index in range(_ORDINARY_RUNS // 2)
+        for base in (moments[0], moments[-1 - index % len(moments)])
     ]
     near = list(dict.fromkeys(search.near_misses("near", _NEAR_ENOUGH)))
-    cases = _within(design, limits + ordinary + short + near, COVERING_BYTES * 2 // 3)
-    cases += _within(design, _full_buffers(search) + _long_runs(search, short), COVERING_BYTES // 3)
+    long = _within(
+        design, _affordable(search, _full_buffers(search) + _long_runs(search, short)), COVERING_BYTES // 4
+    )
+    room = COVERING_BYTES - sum(_size(design, case) for case in long)
+    cases = _within(design, limits + short + _affordable(search, ordinary) + near, room) + long
     if from_init:
         return [case for case in cases if case.state is None] + _extreme_signals(design)
     return cases
+
+
+def _follow(search: Search, raw: np.ndarray) -> list[Case]:
+    """Take in the job's own signal, and learn what a run usually costs. Gives short runs from along it."""
+    case, first, length = Case.of(search.design, raw[:0]), 0, SHORT
+    search.run(case)
+    for_init, pieces, works = search.latest_work, [], []
+    while first < len(raw) and search.work < _SIGNAL_WORK:
+        pieces.append(case := replace(case, inputs=raw[first : first + length]))
+        case = replace(case, state=search.run(case)[1])
+        works.append(search.latest_work)
+        first, length = first + length, min(2 * length, max(len(raw) // 16, SHORT))
+    costs = [work / len(piece.inputs) for work, piece in zip(works, pieces, strict=True)]
+    a_sample = int(np.median(costs[len(costs) // 2 :]))
+    # The work of a frame, or of some rare event, may all fall on one sample.
+    a_frame = a_sample * search.design.program.samples_a_row
+    rare = max((work for work in works if work <= _MOST_RARE_WORK), default=0)
+    search.allowance = _LEAST_ALLOWANCE + rare + _TIMES_USUAL * (for_init + a_frame), _TIMES_USUAL * a_sample
+    for piece in pieces:
+        search.consider(piece)
+    return [replace(piece, inputs=piece.inputs[:SHORT]) for piece in pieces]
+
+
+def _affordable(search: Search, cases: list[Case]) -> list[Case]:
+    return [case for case in cases if search.run(case) and not search.gave_up]
 
 
 def _fewest(design: fixedpoint.Design, search: Search) -> list[Case]:
@@ -117,9 +143,19 @@ def _long_runs(search: Search, short: list[Case]) -> list[Case]:
 
 
 def _within(design: fixedpoint.Design, cases: list[Case], most_bytes: int) -> list[Case]:
+    """Each in turn that there is still room for."""
+    kept = []
+    for case in cases:
+        if (size := _size(design, case)) <= most_bytes:
+            kept.append(case)
+            most_bytes -= size
+    return kept
+
+
+def _size(design: fixedpoint.Design, case: Case) -> int:
+    """Its bytes in a self-test."""
     row = design.input.size + design.output.size + 8
-    sizes = np.cumsum([design.params.size + 2 * design.state.size + row * len(case.inputs) for case in cases])
-    return cases[: int(np.searchsorted(sizes, most_bytes, "right"))]
+    return design.params.size + design.state.size * (case.state is not None) + row * len(case.inputs)
 
 
 def _extreme_signals(design: fixedpoint.Design) -> list[Case]:

@@ -11,12 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 import fixedpoint
-from fixedpoint.execution.branches import DISTANCE, HELD, WORK, Goal
+from fixedpoint.execution.branches import ALLOWED, DISTANCE, HELD, WORK, Goal
 from hil.coverage.stimulus import Case, Mutator
 
 SHORT = 4  # samples to which a run is cut down
 _TRY_WORK = 400_000  # as many nodes as run in the time that Python takes over one try
 _STRIDES = (1, 1, 0.9, 0.99, 1.1)  # a goal may lie before an edge or beyond it
+_UNLIMITED = 1 << 62
 _NOTHING = np.zeros(0, np.int64)
 
 
@@ -49,10 +50,15 @@ class Search:
         self._tries = np.zeros(len(rows))
         self._outputs = np.zeros(0, np.int64)
         self._latest = self._nearest  # the distances of the run before
+        self.latest_work, self.gave_up = 0, False
+        # Work for each run and for each sample. A dearer run could spend the whole search, so it is given up.
+        self.allowance = _UNLIMITED, 0
 
     def run(self, case: Case) -> tuple[np.ndarray, np.ndarray]:
         """Each goal's distance, and the final state."""
         tally, width = self._blank.flatten(), len(self.design.output.leaves)
+        allowed = self.allowance[0] + self.allowance[1] * len(case.inputs)
+        tally[self._work_slot - HELD + ALLOWED] = allowed
         state = np.zeros(len(self.design.state.leaves), np.int64) if case.state is None else case.state.copy()
         if case.state is None:
             self._code.run(state, case.params, _NOTHING, _NOTHING, tally, -1)
@@ -62,8 +68,12 @@ class Search:
         for first in range(0, len(case.inputs), stride):
             part = case.inputs[first : first + stride]
             self._code.run(state, case.params, part.ravel(), self._outputs, tally, len(part))
-        self.work += int(tally[self._work_slot]) + 4 * len(state) + len(tally) + width * len(case.inputs)
+        self.latest_work = int(tally[self._work_slot])
+        self.gave_up = self.latest_work > allowed
+        self.work += self.latest_work + 4 * len(state) + len(tally) + width * len(case.inputs)
         self._latest = np.maximum(tally.view(float)[self._slots], 0)
+        if self.gave_up:
+            self._latest[:] = np.inf
         return self._latest, state
 
     def consider(self, case: Case, aim: int | None = None) -> np.ndarray:

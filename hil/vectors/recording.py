@@ -29,7 +29,8 @@ def record(job: JobLike, *, cover: bool = False) -> Vectors:
     job = Job.of(job)
     design = job.design
     sample_bytes = design.input.size + design.output.size + CHECK.size
-    room = MOST_BYTES // job.trial_count - cover * COVERING_BYTES - design.params.size - design.state.size
+    for_cover = cover * (2 * COVERING_BYTES + 64 * design.state.size)  # a file holds final states too
+    room = MOST_BYTES // job.trial_count - for_cover - design.params.size - design.state.size
     if job.first_trial.length * sample_bytes > room:
         raise UsageError(
             f"A vector file holds at most {MOST_BYTES >> 20} MiB, which is {max(room, 0) // sample_bytes:,} "

@@ -30,13 +30,13 @@ def write_selftest(
     folder is generated first.
     """
     folder = Path(folder)
-    size = sum(len(part) for run in vectors.runs for part in vars(run).values() if isinstance(part, bytes))
+    size = selftest_bytes(vectors)
     if size > MOST_SELFTEST_BYTES:
         raise UsageError(
             f"These vectors hold {size / 2**20:.1f} MiB, and a self-test at most "
             f"{MOST_SELFTEST_BYTES >> 20}. Save shorter ones with --samples."
         )
-    block = longest_buffer(vectors)
+    block = _longest_buffer(vectors)
     if not any((folder / "lib").glob("*.c")):
         job = vectors.job(tracker, listener)
         check_design(vectors, job.design)
@@ -71,7 +71,15 @@ def write_selftest(
     return target
 
 
-def longest_buffer(vectors: Vectors) -> int:
+def selftest_bytes(vectors: Vectors) -> int:
+    tables = (
+        (run.coefficients, run.inputs, run.outputs, run.checks, run.start_state or b"")
+        for run in vectors.runs
+    )
+    return sum(len(table) for each in tables for table in each)
+
+
+def _longest_buffer(vectors: Vectors) -> int:
     """An odd length, of several frames if the rows that are ready lie far apart."""
     run = vectors.runs[0]
     rows = len(vectors.layouts.output.ready_rows(run.outputs)[0])
