@@ -40,7 +40,7 @@ def recorded(name: str, keep: Path | None) -> tuple[vectors.Vectors, float]:
 def shortened(saved: vectors.Vectors, most_samples: int = 1 << 20) -> vectors.Vectors:
     """With only the start of the scenario's run, and that last. It saves time, and can only lose faults."""
     whole, layouts = saved.runs[0], saved.layouts
-    count = min(max(CHECKED_BYTES // layouts.state.size, 100), most_samples)
+    count = min(max(CHECKED_BYTES // max(layouts.state.size, 1), 100), most_samples)
     inputs, outputs = layouts.input.rows(whole.inputs, 0, count), layouts.output.rows(whole.outputs, 0, count)
     start = replace(whole, inputs=inputs, outputs=outputs, checks=whole.checks[: count * CHECK.size])
     return replace(saved, runs=(*saved.runs[1:], start))

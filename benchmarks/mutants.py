@@ -32,6 +32,8 @@ class Fault:
 
     def shown(self, source: str) -> str:
         before, after = source[: self.start].rpartition("\n")[2], source[self.stop :].partition("\n")[0]
+        if before.lstrip().startswith("for "):  # which says little without its body
+            after += " " + source[self.stop :].split("\n", 2)[1].strip()
         return f"{before.lstrip()}[{source[self.start : self.stop]} to {self.new}]{after}"
 
 

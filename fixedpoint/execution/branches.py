@@ -17,8 +17,9 @@ from fixedpoint.language.source import Line
 WORK = "work"
 HELD, TESTED, DISTANCE = 1, 2, 3
 ALLOWED = TESTED  # of WORK, set by the caller of a gauging model: past this much, each step gives up
-_CLOSE = 2.0**-14  # the relative gap within which the two sides of a comparison are near
+_RELATIVE_GAPS = {"about": 0.2, "near": 2.0**-14}  # between the two sides of a comparison
 _SMALL = 1  # a side within this is a sign or a flag, and no threshold
+_FEW = 3  # steps in the range of a small term
 _ONE_WORD = 1 << 32  # C takes other paths for numbers beyond this
 
 
@@ -34,7 +35,7 @@ class Branch:
 class Goal:
     """What can happen at one place. The tally has the least distance from it: 0 or less if it did."""
 
-    kind: Literal["arm", "pair", "order", "tie", "near", "saturation"]
+    kind: Literal["arm", "pair", "order", "tie", "about", "near", "saturation"]
     line: Line
     serial: int
     site: Site | None = None
@@ -136,6 +137,10 @@ class _Gauging(_Counting):
                 self._near(node, gap)
         elif isinstance(node, nodes.Unary) and node.op in ("mantissa", "length"):
             self._across(node.operand, _ONE_WORD)
+        elif isinstance(node, nodes.Binary) and node.op in ("+", "-"):
+            term = node.right  # A small one is often 0, and then its sign does not show.
+            if term.lo <= 0 <= term.hi and term.hi - term.lo <= _FEW:
+                self._either_side(self._real(term), term.lo < 0, term.hi > 0)
         elif isinstance(node, nodes.Divide):
             self._quotient(node)
         elif isinstance(node, nodes.Unary) and node.op == "abs":
@@ -158,10 +163,10 @@ class _Gauging(_Counting):
             return
         b = self.b
         scale = b.fadd(b.fadd(*(self._size(self._real(side)) for side in sides)), REAL(1.0))
-        distance = b.fsub(b.fdiv(b.fadd(self._size(gap), REAL(1.0)), scale), REAL(_CLOSE))
+        apart = b.fdiv(b.fadd(self._size(gap), REAL(1.0)), scale)
         holds = b.trunc(self._made[id(node)], BIT)
-        for outcome in (holds, b.not_(holds)):
-            self.aim("near", b.select(outcome, distance, REAL(math.inf)))
+        for outcome, (kind, most) in itertools.product((holds, b.not_(holds)), _RELATIVE_GAPS.items()):
+            self.aim(kind, b.select(outcome, b.fsub(apart, REAL(most)), REAL(math.inf)))
 
     def _quotient(self, node: nodes.Divide) -> None:
         b, top, bottom = self.b, self._made[id(node.numerator)], self._made[id(node.denominator)]
@@ -172,6 +177,9 @@ class _Gauging(_Counting):
         if node.rounding != "floor":
             rest = b.urem(top, bottom)
             self.aim("order", self._size(b.sitofp(b.sub(rest, b.sub(bottom, rest)), REAL)))  # a half exactly
+            # That distance is a rough guide. Twice the numerator's lowest bit is a divisor that gives a half.
+            lowest = b.uitofp(b.and_(top, b.neg(top)), REAL)
+            self.aim("order", self._size(b.fsub(self._real(node.denominator), b.fadd(lowest, lowest))))
 
     def _across(self, node: Expr, edge: int) -> None:
         if node.lo < edge < node.hi:

@@ -19,7 +19,7 @@ _GOALS_A_WORK, _MOST_WORKS = 700, 3  # more goals get a longer search
 _LEAST_ALLOWANCE, _MOST_RARE_WORK, _TIMES_USUAL = 5_000_000, 100_000_000, 10  # of work, for one run
 _MOST_SIGNAL_SAMPLES = 1 << 18
 # A later clamp can hide what one run computed wrongly, so each goal gets several.
-_RUNS_A_GOAL = {"arm": 6, "pair": 2, "order": 4, "saturation": 2, "tie": 1, "near": 1}
+_RUNS_A_GOAL = {"arm": 6, "pair": 2, "order": 4, "saturation": 2, "tie": 1, "about": 6, "near": 1}
 COVERING_BYTES = 3 << 20
 _LONG_RUNS, _LONG_SAMPLES = 24, 75
 _ORDINARY_RUNS = 12
@@ -50,6 +50,7 @@ def covering_cases(job: Job, from_init: bool = False) -> list[Case]:
         for index in range(_ORDINARY_RUNS // 2)
         for base in (moments[0], moments[-1 - index % len(moments)])
     ]
+    ordinary += [search.mutator.anywhere(base) for base in ordinary]
     near = list(dict.fromkeys(search.near_misses("near", _NEAR_ENOUGH)))
     long = _within(
         design, _affordable(search, _full_buffers(search) + _long_runs(search, short)), COVERING_BYTES // 4

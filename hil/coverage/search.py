@@ -45,7 +45,7 @@ class Search:
         self._nearest_case: dict[int, Case] = {}
         # A tie is rare among wide numbers, and many pairs cannot happen, so they get less effort.
         self._effort = np.array(
-            [{"tie": 0.3, "near": 0.5, "pair": 0.1}.get(goal.kind, 1.0) for goal in self.goals]
+            [{"tie": 0.3, "about": 0.5, "near": 0.5, "pair": 0.1}.get(goal.kind, 1.0) for goal in self.goals]
         )
         self._tries = np.zeros(len(rows))
         self._outputs = np.zeros(0, np.int64)

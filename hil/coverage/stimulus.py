@@ -118,6 +118,11 @@ class Mutator:
         scaled = np.where(params == 0, fresh, params * 2 ** draw.normal(0, 0.5, len(params)))
         return _within(np.rint(scaled), lo, hi)
 
+    def anywhere(self, case: Case) -> Case:
+        """`case` from a state whose numbers are each drawn evenly from its format."""
+        lo, hi = self.state.lo, self.state.hi
+        return replace(case, state=_within(self._draw.uniform(lo, hi + 1.0), lo, hi))
+
     def sized(self, share: float, is_signed: bool) -> np.ndarray:
         """Coefficients at `share` of their greatest, with random signs if asked."""
         lo, hi = self.params.lo, self.params.hi
