@@ -12,8 +12,9 @@ import hil
 from fixedpoint.execution import llvm
 from fixedpoint.language.formats import is_library
 from hil import vectors
-from hil.coverage import covering
+from hil.coverage import Case, covering
 from hil.coverage.reach import saturable_sites
+from hil.coverage.search import Search
 from reference import Column, Twin
 
 GUARDED = Path(__file__).with_name("guarded.py")
@@ -82,10 +83,27 @@ def test_the_selftest_reaches_what_steps_within_the_formats_do_not(place, fault,
     assert words in make(need, "out")
 
 
+def test_each_threshold_is_approached_from_both_sides():
+    job = hil.Job("jump:kalman", samples=10)
+    search = Search(job.design, lambda goal: goal.kind == "about")
+    distances = np.array([search.run(case)[0] for case in covering.covering_cases(job)])
+    assert search.goals and not distances.min(axis=0).any()
+
+
+def test_a_run_that_costs_too_much_is_given_up():
+    job = hil.Job("hop:bank")
+    search, case = Search(job.design, lambda goal: 1), Case.of(job.design, job.first_trial.raw(100))
+    assert not search.run(case)[0].all() and not search.gave_up
+    whole = search.latest_work
+    search.allowance = whole // 50, 0
+    assert np.isinf(search.run(case)[0]).all() and search.gave_up and search.latest_work < whole // 10
+
+
 def test_the_same_job_gives_the_same_vectors():
     for name in ("a.btv", "b.btv"):
         assert "covering runs" in bittrue("vectors", "save", "jump:adaptive", "--cover", "-o", name)
     assert Path("a.btv").read_bytes() == Path("b.btv").read_bytes()
+    assert vectors.Vectors.read("a.btv").runs[1].init_checksum is not None
 
 
 def test_covering_vectors_replay_on_the_avr_and_under_each_compiler(need):

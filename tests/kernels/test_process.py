@@ -10,6 +10,7 @@ from kernels.compiled import SANITIZE, STRICT, ZIG, run_checked, write_files
 
 import codegen
 import hil
+from codegen.buffers.lengths import Room
 
 LONGEST = 700
 DRIVER = r"""
@@ -86,3 +87,16 @@ def test_the_packed_instructions_agree(name):
     # Counting checks every row against the model.
     cost = hil.measure_cost(job, "cortex-m4", block=211)
     assert cost.samples and len(model.process(raw)[1])
+
+
+@pytest.mark.parametrize("size", [1, 64, 512, 4096])
+def test_the_generator_knows_how_many_rows_a_buffer_holds(tmp_path, size):
+    """A loop that is not cut into chunks relies on it."""
+    checks = [
+        f'_Static_assert({fact}, "");\n'
+        for room in (Room(2, None), Room(600, None), Room(4, 1), Room(25, 2), Room(8, 16))
+        for fact in (f"{room.text} >= {room.rows(False)[size]}u", f"{room.text} <= {room.rows(True)[size]}u")
+    ]
+    files = codegen.library(CASES["lanes"]().configure())
+    write_files(tmp_path, files | {"rows.c": '#include "bittrue_primitives.h"\n' + "".join(checks)})
+    run_checked([*ZIG, f"-DBT_BUFFER_BYTES={size}u", "-c", "rows.c", "-o", "rows.o"], tmp_path)
