@@ -16,6 +16,7 @@ from fixedpoint.language.formats import Format
 from fixedpoint.language.shapes import Sequence
 
 _FEWEST_TRIPS_APART, _LEAST_WORK_APART = 16, 700  # the work is in IR nodes
+_MOST_LIGHT_WORK = 45
 _ROLLED_WORK = range(90, 300)  # a compiler leaves longer trips alone
 
 
@@ -392,4 +393,17 @@ def _unrolling(loop: nodes.For) -> str:
     """Unrolling costs more than it saves if a loop may stop at once, or one trip fills the registers."""
     may_stop = any(map(_breaks, loop.body)) and not isinstance(loop.start, nodes.Const)
     is_busy = loop.trips >= _FEWEST_TRIPS_APART and walk.work_of(loop.body) in _ROLLED_WORK
-    return "BT_ROLLED " * (may_stop or is_busy)
+    return "BT_ROLLED " if may_stop or is_busy else "BT_LIGHT " * _is_light(loop)
+
+
+def _is_light(loop: nodes.For) -> bool:
+    """Whether counting is much of its work. Loops that only clear are left small."""
+    inner = list(walk.nodes(loop.body))
+    return (
+        loop.trips >= _FEWEST_TRIPS_APART
+        and isinstance(loop.start, nodes.Const)
+        and isinstance(loop.stop, nodes.Const)
+        and walk.work_of(loop.body) <= _MOST_LIGHT_WORK
+        and any(isinstance(node, nodes.Load) for node in inner)
+        and not any(isinstance(node, nodes.For | nodes.Jump) for node in inner)
+    )

@@ -108,7 +108,11 @@ def lookup(
         doc=f"A polynomial for each of {count} segments, lowest power first.",
     )
     Segment = Fixed(max(count - 1, 1).bit_length(), signed=False, rounding="floor", overflow="wrap")
-    Offset = Fixed(pieces.offset_bits, pieces.offset_bits, rounding="floor", overflow="wrap")
+    # Masking before taking off the half needs no constant in a register, unless the offset fills a word.
+    masks = pieces.offset_bits < 32
+    Offset = Fixed(
+        pieces.offset_bits, pieces.offset_bits, signed=not masks, rounding="floor", overflow="wrap"
+    )
     Product = Fixed(64, pieces.frac, rounding="floor")
     to_segments, needs_rounding = source.frac - pieces.shift, pieces.frac > target.frac
     origin = Number(first, to_segments)
@@ -117,7 +121,11 @@ def lookup(
     @kernel
     def table(argument: Input) -> Any:
         row = rows[Segment(ldexp(argument - origin, to_segments))]
-        offset = Offset(ldexp(argument, to_segments) - HALF)
+        offset = (
+            Offset(ldexp(argument, to_segments)) - HALF
+            if masks
+            else Offset(ldexp(argument, to_segments) - HALF)
+        )
         value = row[degree]
         for power in unrolled(range(degree - 1, -1, -1)):
             value = row[power] + Product(value * offset)

@@ -120,8 +120,13 @@ def share_step(moment: Moment, params: Params, chirp: bool) -> None:
 
 
 @kernel
-def concentration(modulus: Modulus, moment: Moment) -> Any:
-    return Argument(min(2 * Strength(moment.precision * moment.radius) * modulus, Argument.max))
+def strength_of(moment: Moment) -> Any:
+    return 2 * Strength(moment.precision * moment.radius)
+
+
+@kernel
+def concentration(modulus: Modulus, strength: Any) -> Any:
+    return Argument(min(strength * modulus, Argument.max))
 
 
 @kernel
@@ -195,11 +200,11 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
     def optimal_step(state: State, params: Params, moment: Moment, shape: Shape) -> Any:
         """Resample by the mass of each optimal density, then draw each step from it."""
         parents, children = next_generation(state)
-        least, greatest = Argument.max, Argument.min
+        least, greatest, strength = Argument.max, Argument.min, strength_of(moment)
         for index, parent in enumerate(state.generations[parents]):
             drift(parent, parent, params.start.leak, chirp)
             modulus = modulus_of(parent.amplitude)
-            z = concentration(modulus, moment)
+            z = concentration(modulus, strength)
             least, greatest = min(least, z), max(greatest, z)
             state.concentrations[index], state.offsets[index] = z, offset_of(parent, moment, chirp)
             state.log_weights[index] = log_likelihood(moment.radius - modulus, moment.precision)
@@ -245,7 +250,7 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
             state.variance = variance
         share_step(moment, params, chirp)
         # It only aims the draws, which weights or cells then put right, so one shape serves all particles.
-        shape = shape_of(concentration(state.progress.screen.level, moment), moment.prior)
+        shape = shape_of(concentration(state.progress.screen.level, strength_of(moment)), moment.prior)
         total, peak = (
             gaussian_step(state, params, moment, shape)
             if gaussian

@@ -26,6 +26,7 @@ from fixedpoint import (
     reciprocal,
     sqrt,
 )
+from fixedpoint.language.intrinsics import proved
 from reference.trackers.hop.model import LEAST_RESULTANT, LOST_EXPONENT, NO_RESULTANT, HopParameters
 
 Tone = Fixed(16, 12, unit="input")
@@ -56,6 +57,7 @@ coarse_phasor = phasor.within(5e-5)
 coarse_atan2 = atan2.within(1e-5)
 
 SHORT_DIRECTION, NO_DIRECTION = Direction(LEAST_RESULTANT), Direction(NO_RESULTANT)
+_WIDEST_GAP = 2**21 - 1  # between two logarithms; with this bound it fits an unsigned word
 LOST_BELOW = LogChance(-LOST_EXPONENT)
 LOG_GREATEST_WEIGHT = LogChance(math.log(GREATEST_WEIGHT))
 
@@ -119,9 +121,9 @@ def weigh_error(error: Complex[Tone], variance: Variance, precision: Precision) 
 
 @kernel
 def weight_of(log_weight: Any, peak: Any) -> Any:
-    """A weight, scaled so that the greatest is 0.499."""
-    depth = peak - log_weight
-    return decay(max(depth, 0)) if depth < Depth.max else 0
+    """A weight, scaled so that the greatest is 0.499. `peak` is the greatest of the logarithms."""
+    depth = proved(peak - log_weight, 0, _WIDEST_GAP)
+    return decay(depth) if depth < Depth.max else 0
 
 
 @kernel
