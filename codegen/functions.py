@@ -10,6 +10,7 @@ from codegen.expressions import COUNTER, Expressions
 from codegen.scope import Local, counter_hints
 from codegen.steps import Step
 from codegen.text import WIDTH, comment, wrapped
+from codegen.words import word_of
 from fixedpoint.ir import build, nodes, walk
 from fixedpoint.ir.nodes import Block, Function, Place, Root, Stmt, Var
 from fixedpoint.language.formats import Format
@@ -406,4 +407,5 @@ def _is_light(loop: nodes.For) -> bool:
         and walk.work_of(loop.body) <= _MOST_LIGHT_WORK
         and any(isinstance(node, nodes.Load) for node in inner)
         and not any(isinstance(node, nodes.For | nodes.Jump) for node in inner)
+        and all(word_of(node).bits == 32 for node in inner if isinstance(node, nodes.Expr))
     )

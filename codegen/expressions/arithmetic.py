@@ -3,6 +3,7 @@
 from typing import Any
 
 from codegen.expressions.packed import PackedPairs
+from codegen.expressions.packing import SHORT, bare
 from codegen.words import (
     ATOM,
     I32,
@@ -24,6 +25,18 @@ from fixedpoint.ir import build, nodes
 from fixedpoint.ir.check import is_modular
 from fixedpoint.ir.nodes import Binary, Const, Expr, Unary
 
+_TWO_PRODUCTS = {"+": "bt_mul_sum", "-": "bt_mul_difference"}
+
+
+def word_factors(node: Expr) -> tuple[Expr, Expr] | None:
+    """The factors, if `node` is a 64-bit product of two signed variables that each need a whole word."""
+    product = bare(node)
+    if not (isinstance(product, Binary) and product.op == "*" and word_of(product) == I64):
+        return None
+    sides = product.left, product.right
+    is_special = any(fits(SHORT, side) or isinstance(side, Const) for side in sides)
+    return sides if fits(I32, *sides) and not is_special else None
+
 
 def _clamped(node: Binary, word: Word) -> Expr | None:
     """What `node` keeps within the range of `word`."""
@@ -34,8 +47,16 @@ def _clamped(node: Binary, word: Word) -> Expr | None:
 
 
 def _clamped_to_short(node: Binary) -> Expr | None:
-    value = _clamped(node, Word(16, True))
+    value = _clamped(node, SHORT)
     return value if value is not None and fits(I32, value) else None
+
+
+def _clamped_bits(node: Binary) -> int:
+    """The width that `node` keeps a magnitude within, or 0. A smaller limit fits into a comparison."""
+    limit = node.right
+    is_ones = isinstance(limit, Const) and limit.lo > 255 and limit.lo & (limit.lo + 1) == 0
+    is_magnitude = node.left.lo >= 0 and fits(I32, node.left)
+    return limit.lo.bit_length() if node.op == "min" and is_ones and is_magnitude else 0
 
 
 def _clamped_sum(node: Binary) -> Binary | None:
@@ -109,13 +130,18 @@ class Arithmetic(PackedPairs):
             ).to(word)
         if node.op == "*" and word.bits == 64:
             return self._long_product(node.left, node.right).to(word)
+        if node.op in _TWO_PRODUCTS and word == I64:
+            first, second = word_factors(node.left), word_factors(node.right)
+            if first and second:
+                return call(
+                    _TWO_PRODUCTS[node.op], I64, *(self.value(each).to(I32) for each in first + second)
+                )
         return infix(node.op, operand(node.left, word), operand(node.right, word), word)
 
     def _long_product(self, left: Expr, right: Expr) -> Code:
         """The low 64 bits of a product, by the cheapest multiplication that its operands allow."""
-        short = Word(16, True)
         for name, result, first, second in (
-            ("bt_mul_short", I64, I32, short),
+            ("bt_mul_short", I64, I32, SHORT),
             ("bt_mul", I64, I32, I32),
             ("bt_mul_unsigned", U64, U32, U32),
             ("bt_mul_mixed", I64, I32, U32),
@@ -147,6 +173,8 @@ class Arithmetic(PackedPairs):
             if word == word_of(inner, node.right):
                 given = (self.value(each).to(word) for each in (inner.left, inner.right, node.right))
                 return call(f"bt_clamp_{word.tag}", word, *given)
+        if bits := _clamped_bits(node):
+            return call("bt_clamp_bits", I32, self.value(node.left).to(I32), places_of(bits))
         left, right = self.value(node.left), self.value(node.right)
         if node.op == ">>":
             word = word_of(node.left)

@@ -1,6 +1,10 @@
 """The operations that lose bits: rounding, wrapping, saturating and dividing."""
 
+from collections import Counter
+from functools import cached_property
+
 from codegen.expressions.access import COUNTER
+from codegen.expressions.arithmetic import word_factors
 from codegen.expressions.conditions import Conditions
 from codegen.words import (
     I32,
@@ -19,7 +23,7 @@ from codegen.words import (
     word_for,
     word_of,
 )
-from fixedpoint.ir import build, nodes
+from fixedpoint.ir import build, nodes, walk
 from fixedpoint.ir.check import is_modular
 from fixedpoint.ir.nodes import Binary, Const, Expr, Unary
 
@@ -50,10 +54,30 @@ def _as_shift(node: Expr) -> tuple[Expr, int] | None:
     return raised, places
 
 
+def _source(factor: Expr) -> object:
+    return factor.var if isinstance(factor, nodes.Read) else factor
+
+
 class Casts(Conditions):
+    def _before_rounding(self, node: nodes.Round) -> Code:
+        """Compilers do well with a product's top word, and with adding a half unless a factor is shared."""
+        factors = word_factors(node.operand)
+        if factors is None or node.operand.frac - node.frac >= 32:
+            return self.value(node.operand)
+        if node.rounding != "floor" and all(self._factor_uses[_source(each)] < 3 for each in factors):
+            return self.value(node.operand)
+        return call("bt_mul_alone", I64, *(self.value(each).to(I32) for each in factors))
+
+    @cached_property
+    def _factor_uses(self) -> Counter[object]:
+        products = (node for node in walk.nodes(self.function.body) if isinstance(node, Binary))
+        return Counter(_source(each) for product in products for each in word_factors(product) or ())
+
     def _round(self, node: nodes.Round) -> Code:
         source, places = node.operand, node.operand.frac - node.frac
-        operand, word = self.value(source), word_of(source)
+        if places == 32 and node.rounding == "half_up" and (factors := word_factors(source)):
+            return call("bt_mul_rounded", I32, *(self.value(each).to(I32) for each in factors))
+        operand, word = self._before_rounding(node), word_of(source)
         if node.rounding == "floor":
             return infix(">>", operand, places_of(min(places, word.bits - 1)), word)
         if node.rounding == "half_even":
@@ -144,10 +168,12 @@ class Casts(Conditions):
         """`raised` is what `_as_shift` shifts down for `rounded`."""
         assert isinstance(rounded, nodes.Round)
         source = rounded.operand
-        if rounded.rounding == "floor" or raised.frac != source.frac:
+        if rounded.rounding == "floor":
+            return self._before_rounding(rounded).to(word)
+        if raised.frac != source.frac:
             return self.value(raised).to(word)
         places = places_of(source.frac - rounded.frac)
-        return call(_named("bt_add_half", word), word, self.value(source).to(word), places)
+        return call(_named("bt_add_half", word), word, self._before_rounding(rounded).to(word), places)
 
     def _narrowed_product(self, node: nodes.Saturate) -> Code | None:
         """A 64-bit value that is shifted into 32 bits. Its top word tells whether it fits."""

@@ -197,40 +197,47 @@ def kernels(method: str, chirp: bool, count: int) -> tuple[Any, Any]:
         return total, peak
 
     @kernel
-    def optimal_step(state: State, params: Params, moment: Moment, shape: Shape) -> Any:
-        """Resample by the mass of each optimal density, then draw each step from it."""
-        parents, children = next_generation(state)
+    def foresee(state: State, params: Params, moment: Moment, parents: Any) -> Any:
+        """Find each parent's optimal density. Returns the least and the greatest concentration."""
         least, greatest, strength = Argument.max, Argument.min, strength_of(moment)
-        for index, parent in enumerate(state.generations[parents]):
+        for index, parent in enumerate(parents):
             drift(parent, parent, params.start.leak, chirp)
             modulus = modulus_of(parent.amplitude)
             z = concentration(modulus, strength)
             least, greatest = min(least, z), max(greatest, z)
             state.concentrations[index], state.offsets[index] = z, offset_of(parent, moment, chirp)
             state.log_weights[index] = log_likelihood(moment.radius - modulus, moment.precision)
-        inverse_span = prepare(state.series, least, greatest, moment.prior)
+        return least, greatest
+
+    @kernel
+    def add_masses(state: State, inverse_span: Any) -> None:
         for index in range(count):
             mass = log_mass(state.series, inverse_span, state.concentrations[index], state.offsets[index])
             state.log_weights[index] = LogWeight(state.log_weights[index] + mass)
-        total, peak = weigh(state.log_weights, state.weights, series_exp)
-        resample(state.weights, total, state.ancestors, state.random)
-        lay_out(state.grid, shape, moment.prior)
-        for index, child in enumerate(state.generations[children]):
+
+    @kernel
+    def draw_children(state: State, moment: Moment, shape: Shape, parents: Any, children: Any) -> None:
+        for index, child in enumerate(children):
             ancestor = state.ancestors[index]
-            state.generations[children][index] = state.generations[parents][ancestor]
-            step = draw(
-                state.grid,
-                shape,
-                moment.prior,
-                state.concentrations[ancestor],
-                state.offsets[ancestor],
-                state.random,
-            )
+            children[index] = parents[ancestor]
+            z, offset = state.concentrations[ancestor], state.offsets[ancestor]
+            step = draw(state.grid, shape, moment.prior, z, offset, state.random)
             _, real, imag, for_rate = normals(state.random) if chirp or draws_amplitude else (0, 0, 0, 0)
             advance(child, moment, step, for_rate, chirp)
             if draws_amplitude:
                 child.amplitude = Complex[Mean](child.amplitude + moment.scatter * Complex(real, imag))
             state.weights[index] = 1
+
+    @kernel
+    def optimal_step(state: State, params: Params, moment: Moment, shape: Shape) -> Any:
+        """Resample by the mass of each optimal density, then draw each step from it."""
+        parents, children = next_generation(state)
+        least, greatest = foresee(state, params, moment, state.generations[parents])
+        add_masses(state, prepare(state.series, least, greatest, moment.prior))
+        total, peak = weigh(state.log_weights, state.weights, series_exp)
+        resample(state.weights, total, state.ancestors, state.random)
+        lay_out(state.grid, shape, moment.prior)
+        draw_children(state, moment, shape, state.generations[parents], state.generations[children])
         return count, peak
 
     @kernel

@@ -96,8 +96,8 @@ def log_mass(series: Series, inverse_span: Any, z: Argument, offset: Angle) -> A
         latest, before = Partial(0), Partial(0)
         for index in range(series.orders - 1, -1, -1):
             term = Partial(between(least.terms[index], greatest.terms[index], position))
-            latest, before = Partial(term + Partial(2 * cosine * latest) - before), latest
-        total = Partial(1 + Partial(2 * cosine * latest) - 2 * before)
+            latest, before = Partial(term + Partial(ldexp(cosine * latest, 1)) - before), latest
+        total = Partial(1 + Partial(ldexp(cosine * latest, 1)) - 2 * before)
         log_scaled_i0 = between(least.log_scaled_i0, greatest.log_scaled_i0, position)
         ceiling = LogWeight(Logarithm(log_scaled_i0) + Logarithm(series_log(max(total, _SERIES_FLOOR))))
         if total > _SERIES_FLOOR:
