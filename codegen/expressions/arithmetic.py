@@ -28,14 +28,25 @@ from fixedpoint.ir.nodes import Binary, Const, Expr, Unary
 _TWO_PRODUCTS = {"+": "bt_mul_sum", "-": "bt_mul_difference"}
 
 
-def word_factors(node: Expr) -> tuple[Expr, Expr] | None:
-    """The factors, if `node` is a 64-bit product of two signed variables that each need a whole word."""
+def _long_factors(node: Expr) -> list[Expr]:
+    """Those of a 64-bit product of two signed words, the wider first."""
     product = bare(node)
     if not (isinstance(product, Binary) and product.op == "*" and word_of(product) == I64):
-        return None
-    sides = product.left, product.right
-    is_special = any(fits(SHORT, side) or isinstance(side, Const) for side in sides)
-    return sides if fits(I32, *sides) and not is_special else None
+        return []
+    sides = sorted((product.left, product.right), key=lambda side: fits(SHORT, side))
+    return sides if fits(I32, *sides) else []
+
+
+def word_factors(node: Expr) -> list[Expr]:
+    """The factors of a 64-bit product, if both are variables that need a whole word."""
+    sides = _long_factors(node)
+    return [] if any(fits(SHORT, side) or isinstance(side, Const) for side in sides) else sides
+
+
+def short_factors(node: Expr) -> list[Expr]:
+    """The factors of a 64-bit product, if the second fits 16 bits."""
+    sides = _long_factors(node)
+    return sides if sides and fits(SHORT, sides[1]) else []
 
 
 def _clamped(node: Binary, word: Word) -> Expr | None:
@@ -51,12 +62,15 @@ def _clamped_to_short(node: Binary) -> Expr | None:
     return value if value is not None and fits(I32, value) else None
 
 
-def _clamped_bits(node: Binary) -> int:
-    """The width that `node` keeps a magnitude within, or 0. A smaller limit fits into a comparison."""
-    limit = node.right
-    is_ones = isinstance(limit, Const) and limit.lo > 255 and limit.lo & (limit.lo + 1) == 0
-    is_magnitude = node.left.lo >= 0 and fits(I32, node.left)
-    return limit.lo.bit_length() if node.op == "min" and is_ones and is_magnitude else 0
+def _clamped_at_power(node: Binary) -> tuple[str, int] | None:
+    """The side on which `node` keeps a word within some bits, and their number, if the other side is safe."""
+    value, limit = node.left, node.right
+    if not (isinstance(limit, Const) and fits(I32, value)):
+        return None
+    side, power = ("above", limit.lo + 1) if node.op == "min" else ("below", -limit.lo)
+    is_safe = value.lo >= 0 if node.op == "min" else node.op == "max" and value.hi < power
+    # A smaller limit fits into a comparison.
+    return (side, power.bit_length() - 1) if is_safe and power > 256 and power.bit_count() == 1 else None
 
 
 def _clamped_sum(node: Binary) -> Binary | None:
@@ -170,11 +184,11 @@ class Arithmetic(PackedPairs):
             )
         if node.op == "min" and isinstance(inner := node.left, Binary) and inner.op == "max":
             word = word_of(inner.left, inner.right)
-            if word == word_of(inner, node.right):
+            if word == word_of(inner, node.right) and not _clamped_at_power(inner):
                 given = (self.value(each).to(word) for each in (inner.left, inner.right, node.right))
                 return call(f"bt_clamp_{word.tag}", word, *given)
-        if bits := _clamped_bits(node):
-            return call("bt_clamp_bits", I32, self.value(node.left).to(I32), places_of(bits))
+        if found := _clamped_at_power(node):
+            return call(f"bt_clamp_{found[0]}", I32, self.value(node.left).to(I32), places_of(found[1]))
         left, right = self.value(node.left), self.value(node.right)
         if node.op == ">>":
             word = word_of(node.left)

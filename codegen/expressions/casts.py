@@ -4,7 +4,7 @@ from collections import Counter
 from functools import cached_property
 
 from codegen.expressions.access import COUNTER
-from codegen.expressions.arithmetic import word_factors
+from codegen.expressions.arithmetic import short_factors, word_factors
 from codegen.expressions.conditions import Conditions
 from codegen.words import (
     I32,
@@ -62,7 +62,7 @@ class Casts(Conditions):
     def _before_rounding(self, node: nodes.Round) -> Code:
         """Compilers do well with a product's top word, and with adding a half unless a factor is shared."""
         factors = word_factors(node.operand)
-        if factors is None or node.operand.frac - node.frac >= 32:
+        if not factors or node.operand.frac - node.frac >= 32:
             return self.value(node.operand)
         if node.rounding != "floor" and all(self._factor_uses[_source(each)] < 3 for each in factors):
             return self.value(node.operand)
@@ -71,10 +71,13 @@ class Casts(Conditions):
     @cached_property
     def _factor_uses(self) -> Counter[object]:
         products = (node for node in walk.nodes(self.function.body) if isinstance(node, Binary))
-        return Counter(_source(each) for product in products for each in word_factors(product) or ())
+        return Counter(_source(each) for product in products for each in word_factors(product))
 
     def _round(self, node: nodes.Round) -> Code:
         source, places = node.operand, node.operand.frac - node.frac
+        if 16 <= places < 32 and node.rounding == "floor" and (factors := short_factors(source)):
+            top = call("bt_mul_top", I32, *(self.value(each).to(I32) for each in factors))
+            return infix(">>", top, places_of(places - 16), I32) if places > 16 else top
         if places == 32 and node.rounding == "half_up" and (factors := word_factors(source)):
             return call("bt_mul_rounded", I32, *(self.value(each).to(I32) for each in factors))
         operand, word = self._before_rounding(node), word_of(source)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fixedpoint.language.formats import Fixed
+from fixedpoint.language.intrinsics import proved
 from fixedpoint.language.kernels import kernel
 from fixedpoint.maths.elementary import exp
 from fixedpoint.maths.random import Random, uniform
@@ -15,6 +16,12 @@ MOST_NARROW = 8000
 
 
 @kernel
+def below_peak(log_weight: Any, peak: Any) -> Any:
+    """`peak` must be the greatest of the logarithms that `log_weight` is one of."""
+    return proved(log_weight - peak, -(1 << 64), 0)
+
+
+@kernel
 def weigh(log_weights: Any, weights: Any, exponential: Any = exp) -> Any:
     """Fill `weights`, scaled so that the greatest is 1. Returns their total and the greatest logarithm."""
     peak = log_weights[0]
@@ -22,7 +29,7 @@ def weigh(log_weights: Any, weights: Any, exponential: Any = exp) -> Any:
         peak = max(peak, log_weight)
     total = 0
     for index, log_weight in enumerate(log_weights):
-        weight = Weight(exponential(min(log_weight - peak, 0)))
+        weight = Weight(exponential(below_peak(log_weight, peak)))
         weights[index] = weight
         total += weight
     return max(total, Weight.eps), peak
@@ -43,12 +50,13 @@ def resample(weights: Any, total: Any, ancestors: Any, random: Random) -> None:
     filled = 0
     for source, weight in enumerate(weights):
         credit = Balance(credit + _share(weight, count))
-        for slot in range(filled, count):
-            if credit <= 0:
-                break
-            ancestors[slot] = source
-            credit = Balance(credit - total)
-            filled = slot + 1
+        if credit > 0:
+            for slot in range(filled, count):
+                ancestors[slot] = source
+                credit = Balance(credit - total)
+                filled = slot + 1
+                if credit <= 0:
+                    break
     # Slots are left only if the total exceeds the sum of the weights.
     for slot in range(filled, count):
         ancestors[slot] = last

@@ -115,7 +115,8 @@ def lookup(
     )
     Product = Fixed(64, pieces.frac, rounding="floor")
     to_segments, needs_rounding = source.frac - pieces.shift, pieces.frac > target.frac
-    origin = Number(first, to_segments)
+    # The index wraps, so an origin that it cannot see need not be taken off.
+    origin = Number(0 if count > 1 and count.bit_count() == 1 and first % count == 0 else first, to_segments)
     lowest, highest = _inner_limits(target, pieces.frac)
 
     @kernel

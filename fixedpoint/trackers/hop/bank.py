@@ -123,14 +123,6 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
         state.log_total = LogWeight.max
 
     @kernel
-    def update_all(state: State, params: Params, sample: Any, after_hop: Any, noise: Any, offset: Any) -> Any:
-        """Returns the greatest log weight."""
-        peak = 0
-        for index, bin in enumerate(state.bins):
-            peak = max(peak, update(bin, params, rotations[index], sample, after_hop, noise, offset))
-        return peak
-
-    @kernel
     def step(state: State, params: Params, sample: Complex[Tone]) -> Estimate:
         """Update every bin, then average their frequencies and tones by weight."""
         log_hop = log_hop_evidence(params.model, sample) - params.log_bins
@@ -139,7 +131,11 @@ def kernels(sizes: Any) -> tuple[Any, Any]:
         )
         after_hop = Complex[Tone](params.model.hop_gain * sample)
         noise = Complex[Tone]((1 - params.model.hop_gain) * sample)
-        peak = update_all(state, params, sample, after_hop, noise, offset)
+        peak = 0
+        for index in range(sizes.bins):
+            peak = max(
+                peak, update(state.bins[index], params, rotations[index], sample, after_hop, noise, offset)
+            )
 
         total, direction, tone = 0, Complex(0, 0), Complex(0, 0)
         for index in range(sizes.bins):

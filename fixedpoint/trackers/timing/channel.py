@@ -91,15 +91,14 @@ def start_channel(channel: Channel, model: ChannelModel) -> None:
 
 
 @kernel
-def compare(
-    innovation: Innovation, channel: Channel, model: ChannelModel, observed: Complex[Sample], level: Level
-) -> Any:
-    """Fill in `innovation`. Returns the base-2 logarithm of the density of `observed`, but for a constant."""
+def compare(innovation: Innovation, channel: Channel, model: ChannelModel, observed: Complex[Sample]) -> Any:
+    """Fill in `innovation` from its level. Returns log2 of the density of `observed`, but for a constant."""
+    level = innovation.level
     error = Complex[Error](observed - level * channel.gain)
     mantissa, exponent = frexp(model.noise + Spread(level * level * channel.variance))
     ratio = Ratio(model.noise_mantissa / Divisor(mantissa))
     kept = min(Share(ldexp(ratio, min(model.noise_exponent - exponent, 0))), 1)
-    innovation.kept, innovation.error, innovation.level = Kept(kept), error, level
+    innovation.kept, innovation.error = Kept(kept), error
     miss = Miss(min(abs2(error), _WORST_SQUARE) * Steepness(kept * model.steepness))
     return -miss - log_spread(mantissa) - exponent
 

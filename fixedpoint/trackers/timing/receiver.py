@@ -116,8 +116,8 @@ def receiver(method: Any, sizes: Any) -> tuple[Any, Any]:
         return pulse(min(abs(time), PulseTime.max))
 
     @kernel
-    def try_symbols(state: State, params: Params, first: Any, stop: Any) -> None:
-        """Move some particles, and find how well each explains the sample with either new symbol."""
+    def find_levels(state: State, params: Params, first: Any, stop: Any) -> None:
+        """Move some particles, and predict the sample for either new symbol."""
         clock, deviation = state.clock, params.timing.deviation
         if free_delay and clock.equal_bits >= IDLE_BITS:
             deviation = Deviation(deviation * _IDLE_STEP)
@@ -128,10 +128,20 @@ def receiver(method: Any, sizes: Any) -> tuple[Any, Any]:
             leaving, main, arriving = tap(residual + 1), tap(residual), tap(residual - 1)
             settled = -leaving if particle.symbols & 2 else leaving
             settled += -main if particle.symbols & 1 else main
+            state.innovations[2 * index].level = Level(settled + arriving)
+            state.innovations[2 * index + 1].level = Level(settled - arriving)
+
+    @kernel
+    def try_symbols(state: State, params: Params, first: Any, stop: Any) -> None:
+        """Move some particles, and find how well each explains the sample with either new symbol."""
+        find_levels(state, params, first, stop)
+        observed = state.observed
+        for index in range(first, stop):
+            channel = state.particles[index].channel
             for symbol in unrolled(range(2)):
-                child, level = 2 * index + symbol, Level(settled - arriving if symbol else settled + arriving)
-                state.family.log_likelihoods[child] = LogWeight(
-                    compare(state.innovations[child], particle.channel, params.channel, state.observed, level)
+                innovation = state.innovations[2 * index + symbol]
+                state.family.log_likelihoods[2 * index + symbol] = LogWeight(
+                    compare(innovation, channel, params.channel, observed)
                 )
 
     @kernel

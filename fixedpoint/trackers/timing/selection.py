@@ -21,9 +21,11 @@ from fixedpoint import (
     uniform,
     weigh,
 )
+from fixedpoint.maths.resampling import below_peak
 
-LogWeight = Fixed(32, 8, low=-(2**23) + 2**20, high=2**10)
-Odds = Fixed(16, 14, signed=False, high=1)
+_LOG_BITS, _ODDS_BITS = 8, 14
+LogWeight = Fixed(32, _LOG_BITS, low=-(2**23) + 2**20, high=2**10)
+Odds = Fixed(16, _ODDS_BITS, signed=False, high=1)
 Octave = Fixed(8, 8, signed=False, rounding="floor", overflow="wrap")
 Power = Fixed(16, 14, low=0.5, high=1)
 Chance = Fixed(32, 18, rounding="floor")
@@ -99,13 +101,14 @@ def drawing(count: int) -> Rule:
         for index in range(count):
             plus, minus = family.log_likelihoods[2 * index], family.log_likelihoods[2 * index + 1]
             odds = Odds(exp2(-abs(plus - minus)))
-            takes_worse = uniform(random) * (1 + odds) < odds
-            family.drawn[index] = (minus > plus) ^ takes_worse
+            # A negative margin takes the worse child. Two signs differ if the exclusive or is negative.
+            margin = floor(ldexp(uniform(random) * (1 + odds), _ODDS_BITS)) - ldexp(odds, _ODDS_BITS)
+            family.drawn[index] = (floor(ldexp(plus - minus, _LOG_BITS)) ^ margin) < 0
             prior = clamp(family.log_weights[index], _LEAST_PRIOR, 0)
             family.log_weights[index] = LogWeight(prior + max(plus, minus) + log_of_sum(odds))
         total, peak = weigh(family.log_weights, family.weights, exp2)
         for index, log_weight in enumerate(family.log_weights):
-            family.log_weights[index] = clamp(log_weight - peak, _LEAST_PRIOR, 0)
+            family.log_weights[index] = max(below_peak(log_weight, peak), _LEAST_PRIOR)
         return total
 
     @kernel
