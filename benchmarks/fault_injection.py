@@ -55,7 +55,8 @@ The last row sums the counts, and has the most runs, KiB and seconds.
 
 ## Other survivors
 
-These count as missed. The brackets hold the fault.
+These count as missed, since nothing proves them harmless. Most skip the zeroing of an array that is then
+filled, or negate a sum of which only the modulus is used. The brackets hold the fault.
 
 | Line | In |
 |---|---|
