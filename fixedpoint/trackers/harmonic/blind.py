@@ -20,6 +20,7 @@ from fixedpoint import (
     sqrt,
     weigh,
 )
+from fixedpoint.maths.tables import HALF
 from fixedpoint.trackers.harmonic.cloud import (
     CloudParams,
     Deviation,
@@ -96,7 +97,8 @@ def fit(particle: Any, sample: Complex[Sample], k: Any, precision: Precision, ch
 @kernel
 def widened(deviation: Any, squares: Any, total: Any, bandwidth: Bandwidth) -> Any:
     """A step's deviation with jitter added, from the weighted sum of the particles' squared distances."""
-    mantissa, exponent = reciprocal(total)
+    # The greatest weight is 1. Said so, the squares are only ever scaled down.
+    mantissa, exponent = reciprocal(max(total, HALF))
     jitter = Spreading(
         Spreading(sqrt(Square(ldexp(squares, exponent)))) * Bandwidth(bandwidth * sqrt(mantissa))
     )
