@@ -56,11 +56,11 @@ def natively(saved: vectors.Vectors, folder: Path) -> dict[str, str]:
     }
 
 
-def on_avr(saved: vectors.Vectors) -> dict[str, str]:
+def on_avr(saved: vectors.Vectors, most_long: int | None) -> dict[str, str]:
     """Each run once: those that fill a buffer through `_process`, if there is room for one."""
-    long = [run for run in saved.runs if run.samples > BLOCK]
+    long = [run for run in saved.runs if run.samples > BLOCK][:most_long]
     buffers = replayed(replace(saved, runs=tuple(long)), BLOCK)
-    rest = tuple(run for run in saved.runs if buffers == TOO_LARGE or run.samples <= BLOCK)
+    rest = (*(run for run in saved.runs if run.samples <= BLOCK), *(long if buffers == TOO_LARGE else ()))
     return {
         "AVR, in steps": replayed(replace(saved, runs=rest), None),
         f"AVR, in buffers of {BLOCK}": buffers,
@@ -88,13 +88,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     covering_vectors.add_arguments(parser)
     parser.add_argument("--write", action="store_true", help=f"write {PAGE.name} in results/")
+    parser.add_argument("--long-runs", type=int, help="the most that the AVR plays, which takes its time")
     options = parser.parse_args()
     table: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name in covering_vectors.names(options):
         saved = covering_vectors.shortened(covering_vectors.recorded(name, options.keep)[0], most_samples=300)
         with tempfile.TemporaryDirectory(prefix="bittrue-") as folder:
             found = natively(saved, Path(folder))
-        found |= on_avr(saved)
+        found |= on_avr(saved, options.long_runs)
         print(name, {where: seen for where, seen in found.items() if seen != EXACT} or EXACT, flush=True)
         for where, seen in found.items():
             table[where][seen].append(f"`{name}`")
@@ -103,7 +104,11 @@ def main() -> None:
             f"| {where} | {len(seen[EXACT])} | {listed(seen[FAILED])} | {listed(seen[TOO_LARGE])} |\n"
             for where, seen in table.items()
         ]
-        PAGE.write_text(HEADING + "".join(rows))
+        most = options.long_runs
+        note = (
+            f"\nWith `--long-runs {most}`: the AVR played every short run, and the first {most} long ones.\n"
+        )
+        PAGE.write_text(HEADING + "".join(rows) + note * bool(most))
     sys.exit(any(seen[FAILED] for seen in table.values()))
 
 
