@@ -7,18 +7,14 @@ from functools import partial
 
 from codegen.declarations import copier
 from codegen.expressions import COUNTER, Expressions
+from codegen.hints import unrolling
 from codegen.scope import Local, counter_hints
 from codegen.steps import Step
 from codegen.text import WIDTH, comment, wrapped
-from codegen.words import word_of
 from fixedpoint.ir import build, nodes, walk
 from fixedpoint.ir.nodes import Block, Function, Place, Root, Stmt, Var
 from fixedpoint.language.formats import Format
 from fixedpoint.language.shapes import Sequence
-
-_FEWEST_TRIPS_APART, _LEAST_WORK_APART = 16, 700  # the work is in IR nodes
-_MOST_LIGHT_WORK = 45
-_ROLLED_WORK = range(90, 300)  # a compiler leaves longer trips alone
 
 
 def _is_nested_array(root: Root) -> bool:
@@ -280,7 +276,7 @@ class Definition:
         stride = code.as_variable(build.const(abs(node.step)), counter)
         step = {1: f"++{name}", -1: f"--{name}"}.get(node.step, f"{name} {'+-'[node.step < 0]}= {stride}")
         start = f"{code.variable_type(counter)} {name} = {code.as_variable(node.start, counter)}"
-        header = wrapped(f"{_unrolling(node)}for ({start}; {code.condition(more).text}; {step}) {{", indent)
+        header = wrapped(f"{unrolling(node)}for ({start}; {code.condition(more).text}; {step}) {{", indent)
         return [*header, *self._block(node.body, depth + 1), f"{indent}}}"]
 
     def _result(self, node: nodes.Return, index: int) -> str:
@@ -370,42 +366,4 @@ def _always_returns(block: Block) -> bool:
         all(map(_always_returns, walk.blocks(last)))
         if isinstance(last, nodes.If)
         else isinstance(last, nodes.Return)
-    )
-
-
-def _breaks(statement: Stmt) -> bool:
-    return isinstance(statement, nodes.If) and any(
-        isinstance(each, nodes.Jump) and each.kind == "break" for each in statement.then
-    )
-
-
-def is_long(function: Function) -> bool:
-    """Whether it is long, or has long loops. Those get better registers by themselves than inlined."""
-    loops: Block = [
-        each for each in function.body if isinstance(each, nodes.For) and each.trips >= _FEWEST_TRIPS_APART
-    ]
-    return (
-        walk.work_of(loops) >= _LEAST_WORK_APART
-        or sum(1 for _ in walk.nodes(function.body)) >= _LEAST_WORK_APART
-    )
-
-
-def _unrolling(loop: nodes.For) -> str:
-    """Unrolling costs more than it saves if a loop may stop at once, or one trip fills the registers."""
-    may_stop = any(map(_breaks, loop.body)) and not isinstance(loop.start, nodes.Const)
-    is_busy = loop.trips >= _FEWEST_TRIPS_APART and walk.work_of(loop.body) in _ROLLED_WORK
-    return "BT_ROLLED " if may_stop or is_busy else "BT_LIGHT " * _is_light(loop)
-
-
-def _is_light(loop: nodes.For) -> bool:
-    """Whether counting is much of its work. Loops that only clear are left small."""
-    inner = list(walk.nodes(loop.body))
-    return (
-        loop.trips >= _FEWEST_TRIPS_APART
-        and isinstance(loop.start, nodes.Const)
-        and isinstance(loop.stop, nodes.Const)
-        and walk.work_of(loop.body) <= _MOST_LIGHT_WORK
-        and any(isinstance(node, nodes.Load) for node in inner)
-        and not any(isinstance(node, nodes.For | nodes.Jump) for node in inner)
-        and all(word_of(node).bits == 32 for node in inner if isinstance(node, nodes.Expr))
     )

@@ -41,6 +41,7 @@ class Step:
             for given, parameter in zip(call.arguments, call.function.parameters, strict=True)
             if given == node and isinstance(parameter, nodes.Read)
         ]
+        taken_as += ["index" for place in walk.places([statement]) if node in place.path][:1]
         while isinstance(node, nodes.Unary) and node.op in ("point", "-"):
             node = node.operand
         if isinstance(node, nodes.Call):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from codegen.functions import is_long
+from codegen.hints import is_long
 from codegen.text import Namer, comment, origin, snake_case, wrapped
 from fixedpoint.ir import walk
 from fixedpoint.ir.nodes import SCALE, Call, Function, Invoke, Program, Read

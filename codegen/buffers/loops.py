@@ -1,66 +1,38 @@
 """A step's segments as C functions. Each takes some rows, and hands what it makes of them to the next."""
 
 import itertools
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from codegen.buffers import rings
 from codegen.buffers.cutting import READY, skips
-from codegen.buffers.inlining import fresh, is_small
+from codegen.buffers.inlining import is_small
 from codegen.buffers.lanes import Framing, Lane, Loop, Segment
-from codegen.buffers.lengths import FEWEST_SLID, Longest, Room
+from codegen.buffers.lengths import Longest, Room
+from codegen.buffers.sums import handed_on, room_of, sum_lanes, with_sums
 from codegen.declarations import copier
 from codegen.expressions import COUNTER, Expressions
 from codegen.functions import Definition
 from codegen.text import Namer, comment, render, wrapped
-from codegen.words import I32
 from fixedpoint.ir import build, walk
 from fixedpoint.ir.nodes import (
-    Assign,
     Block,
     Copy,
-    Dot,
-    Expr,
-    For,
     Function,
     If,
     Invoke,
-    Load,
     Place,
     Program,
-    Read,
     Root,
     Store,
-    Var,
 )
 from fixedpoint.language.formats import Format
-from fixedpoint.language.shapes import is_kind, items_of, leaf_count, leaves
+from fixedpoint.language.shapes import is_kind, items_of, leaf_count
 
 # A record of up to this many numbers is copied for the length of a loop, so that it can stay in registers.
 _MOST_HELD_NUMBERS = 24
-# Past these the window on the stack would be large, and the products are few for each sample anyway.
-_MOST_SLIDING_STRIDE, _MOST_SLIDING_TAPS = 16, 512
 # A loop's rows are written out in groups of up to this much work, some 800 bytes of code.
 _MOST_UNROLLED_NODES = 1400
-_OWN_NAMES = (
-    "count",
-    "output",
-    "rows",
-    "done",
-    "chunk",
-    "most",
-    "window",
-    "whole",
-    "used",
-    "filled",
-    "left",
-    "frames",
-    "end",
-    "made",
-    "fits",
-    "passed",
-)
+_OWN_NAMES = "count output rows done chunk most window whole used filled left frames end made fits passed"
 
 MakeExpressions = Callable[[Function], Expressions]
 
@@ -102,7 +74,7 @@ def definitions(
     """The functions, callees first, and the one that takes the library's input."""
     names = [outer(segment, _title(segment, program), "_fx") for segment in found]
     texts, following = [], None
-    longest = itertools.accumulate(found[:-1], _handed_on, initial=Longest())
+    longest = itertools.accumulate(found[:-1], handed_on, initial=Longest())
     for segment, name, given in reversed(list(zip(found, names, longest, strict=True))):
         body = segment.body if isinstance(segment, Loop) else []
         takes_params = any(place.root is program.step.parameters[1] for place in walk.places(body))
@@ -146,15 +118,15 @@ class _Writer:
         self._body, self._gives = walk.copied(loop.body), loop.gives
         self._before, self._after = _held(self._body, self._shared)
         self._skips = any(map(skips, self._body))
-        self._sums = _sum_lanes(loop, longest)
-        self._quick = _with_sums(self._body, self._sums) if self._sums else []
+        self._sums = sum_lanes(loop, longest)
+        self._quick = with_sums(self._body, self._sums) if self._sums else []
         lanes = [lane.root for lane in (*segment.takes, *loop.gives, *self._sums.values())]
         given = [*self._shared, result, *lanes]
         body = self._before + self._quick + self._body + self._after
         function = Function("", "", program.step.line, None, given, [], body)  # type: ignore[arg-type]
         function.local_names = program.step.local_names
         self._code = code = make(function)
-        code.names.taken.update(_OWN_NAMES)
+        code.names.taken.update(_OWN_NAMES.split())
         for thing, name in ((state, "state"), (params, "params"), (result, "row")):
             code.names(thing, name)
         # A lane has a buffer, which the caller may own, and a pointer that moves along it.
@@ -252,7 +224,7 @@ class _Writer:
         ).splitlines()
 
     def _loop(self, loop: Loop, following: Callee | None) -> list[str]:
-        definition, room = self._definition, _room(loop, self._longest)
+        definition, room = self._definition, room_of(loop, self._longest)
         is_cut = room is not None and not self._longest.fits(room)
         lines = self._buffers(loop, room, is_cut) if room else []
         lines += ["    size_t rows = 0u;"] * bool(room or self._is_counted) + definition.lines(
@@ -444,70 +416,6 @@ class _Writer:
             *self._rows(self._body, append(f"{samples.width}u", depth + 2), count, depth + 1),
             f"{indent}}}",
         ]
-
-
-def _sum_lanes(loop: Loop, longest: Longest) -> dict[Dot, Lane]:
-    """A buffer for each dot product, if they slide."""
-    if loop.ring is None or longest.usual < FEWEST_SLID:
-        return {}
-    if loop.takes[0].width > _MOST_SLIDING_STRIDE or items_of(loop.ring.shape).length > _MOST_SLIDING_TAPS:
-        return {}
-    return {dot: Lane(_sum_name(dot, loop), _sum_format(dot)) for dot in loop.dots}
-
-
-def _room(loop: Loop, longest: Longest) -> Room | None:
-    """None for a loop without buffers."""
-    sums = _sum_lanes(loop, longest)
-    lanes = [*loop.gives, *sums.values()]
-    row_bytes = sum(lane.width * form.size for lane in lanes for _, form in leaves(lane.item))
-    return Room(row_bytes, loop.takes[0].width if sums else None) if lanes else None
-
-
-def _handed_on(longest: Longest, segment: Segment) -> Longest:
-    if isinstance(segment, Framing):
-        return longest.in_frames(segment.length)
-    room = _room(segment, longest)
-    return longest.within(room) if room else longest
-
-
-def _sum_name(dot: Dot, loop: Loop) -> str:
-    """As in `real_by_imag_sum`, where there are several."""
-    taps = next((key for key in reversed(dot.right.path) if isinstance(key, str)), dot.right.root.name)
-    by = f"{taps}_{dot.right_part}" if len({each.right for each in loop.dots}) > 1 else dot.right_part
-    return "_by_".join(filter(None, (dot.left_part, by))) + "_sum"
-
-
-def _sum_format(dot: Dot) -> Format:
-    return Format(
-        32, dot.frac, True, "floor", "saturate", max(dot.lo, I32.range[0]), min(dot.hi, I32.range[1])
-    )
-
-
-def _with_sums(body: Block, sums: dict[Dot, Lane]) -> Block:
-    """A copy of `body` that reads its dot products from 32-bit buffers."""
-    quick = walk.copied(body)
-    assignments = [var for each in walk.statements(quick) for var in walk.assigned(each)]
-    counters = [each.counter for each in walk.statements(quick) if isinstance(each, For)]
-    walk.rename(quick, {var: fresh(var) for var in assignments + counters})
-    locals_ = {place.root for place in walk.places(quick) if place.root.kind == "local"}
-    homes = {root: replace(root) for root in locals_ if not root.name.startswith("own_")}
-    walk.move_places(quick, lambda at: Place(homes.get(at.root, at.root), at.path))
-    once = Counter(var for each in walk.statements(quick) for var in walk.assigned(each))
-    known: dict[Var, Expr] = {}
-
-    def change(node: Expr) -> Expr:
-        if isinstance(node, Dot) and node in sums:
-            form = _sum_format(node)
-            return Load(node.frac, form.lo, form.hi, sums[node].at())
-        if isinstance(node, Read) and node.var in known:
-            return build.narrowed(node, known[node.var].lo, known[node.var].hi)
-        return rings.with_narrower_intervals(node)
-
-    for statement in walk.statements(quick):
-        walk.rewrite(statement, change)
-        if isinstance(statement, Assign) and once[statement.var] == 1:
-            known[statement.var] = statement.value
-    return quick
 
 
 def _advance(pointer: str, items: int) -> str:

@@ -12,7 +12,7 @@ from kernels.harness import Nothing, design_of, record, unary
 
 import codegen
 import hil
-from fixedpoint import Fixed, Record, kernel
+from fixedpoint import Fixed, Record, Ring, kernel
 from fixedpoint.trackers import CATALOGUE
 from hil.jobs.catalogue import methods
 
@@ -24,6 +24,11 @@ def write_libraries(folder, designs):
     for design in designs:
         write_files(folder, codegen.library(design))
     return sorted(path.name for path in folder.glob("*.c"))
+
+
+def assert_readable(source):
+    assert [line for line in source.splitlines() if len(line) > 110] == []
+    assert re.findall(r"\b(?:index|value|choice|position|head|result|sums|out|i)\d+\b", source) == []
 
 
 @pytest.mark.parametrize("family", CATALOGUE)
@@ -39,6 +44,7 @@ def test_shipped_libraries_are_clean_and_self_contained(family, tmp_path, need):
         if fitting:
             run_checked([*compiler, *STRICT, "-fsyntax-only", *fitting], tmp_path)
     for source in sources[::2]:
+        assert_readable((tmp_path / source).read_text())
         assert not re.search(
             r"\b(float|double|malloc)\b", re.sub(r"(?s)/\*.*?\*/", "", (tmp_path / source).read_text())
         )
@@ -133,6 +139,51 @@ def test_names_and_prose_survive_and_stay_text(tmp_path):
     assert agreed(design, [20000, 20000], tmp_path)[0][1] == [32767, 20000, 32767]
     source = codegen.library(design)[codegen.c_name(design) + ".c"]
     assert "/* Smooths the reading. */" in source and "/* Half of it is new. */" in source
+
+
+def test_temporaries_share_names_and_versions_say_how_they_differ(tmp_path):
+    Part = Fixed(16, 15)
+
+    class State(Record):
+        near: Ring[Part, 5]
+        far: Ring[Part, 7]
+
+    @kernel
+    def aged(ring, age):
+        return ring[age] - ring[0]
+
+    @kernel
+    def step(state: State, params: Nothing, sample: Part) -> Part:
+        state.near.push(sample)
+        state.far.push(sample)
+        for _ in range(1):
+            state.far.push(Part(aged(state.near, 2)))
+        return Part(aged(state.near, 4) + aged(state.far, 4))
+
+    design = design_of(step)
+    agreed(design, [20000, -30000, 5, 7, 30000, 11], tmp_path)
+    source = codegen.library(design)["case.c"]
+    body = source[source.index("_c_step_fx(") :].partition("\n}")[0]
+    assert_readable(source)
+    assert body.count(" head = ") == 3 and body.count("int32_t head") == 1 and "for (" not in body
+    assert "aged_age_4_fx(" in body and ", with age = 2. */" in source
+
+
+def test_a_long_expression_is_cut_into_steps_that_run_only_when_they_would_have(tmp_path):
+    Word, Narrow = Fixed(32, 20), Fixed(24, 20)
+
+    @kernel
+    def blend(a_rather_long_name):
+        x = a_rather_long_name
+        both = Word(Narrow(x * x + x) * Narrow(x * x - x) + Narrow(x * a_rather_long_name - 1) * x)
+        return both if x > 0 else Word(Narrow(x * a_rather_long_name * 0 + x * x) * Narrow(x * x - 3) - both)
+
+    design = unary(blend, Word, Word)
+    # The saturations are compared too, and the arm that is not chosen would add some.
+    agreed(design, [1, 1 << 20, 1 << 28, -(1 << 28), -5], tmp_path)
+    source = codegen.library(design)["case.c"]
+    assert_readable(source)
+    assert re.search(r"\n    int\d\d_t (product|sum|rounded|limited) = ", source)
 
 
 def test_intervals_pick_narrow_types_and_drop_idle_saturation():
