@@ -50,16 +50,17 @@ class Step:
             noun = _KINDS.get(type(node)) or _NOUNS.get(getattr(node, "op", ""), "value")
         if isinstance(node, nodes.Dot) and (node.left_part or node.right_part):
             noun = f"{node.left_part or 'ring'}_by_{node.right_part or 'taps'}"
-        owners = [*_named_in(node), *(var.name for var in walk.assigned(statement))]
+        owners = [*taken_as, *_named_in(node), *(var.name for var in walk.assigned(statement))]
         return [*taken_as, noun, *(f"{owner}_{noun}" for owner in owners)]
 
 
 def _named_in(node: Expr) -> Iterator[str]:
-    for part in walk.tree(node):
-        if isinstance(part, nodes.Read):
-            yield part.var.name
-        elif isinstance(part, nodes.Place):
-            yield next((key for key in reversed(part.path) if isinstance(key, str)), part.root.name)
+    """Its variables, then its fields."""
+    parts = walk.tree(node)
+    yield from (part.var.name for part in parts if isinstance(part, nodes.Read))
+    for place in (part for part in parts if isinstance(part, nodes.Place)):
+        keys = [key for key in place.path if isinstance(key, str) and key not in ("real", "imag", "items")]
+        yield keys[-1] if keys else place.root.name
 
 
 def _length(text: str) -> int:

@@ -98,14 +98,14 @@ def wrapped(code: str, indent: str) -> list[str]:
     margin = indent
     while len(margin) + len(code) > WIDTH:
         depth = 0
-        breaks: list[tuple[int, bool, int]] = []
+        breaks: list[tuple[int, bool, bool, int]] = []
         for position, character in enumerate(code):
             if breaks and position >= WIDTH - len(margin):  # with none so far, take the next
                 break
             depth += (character in "([{") - (character in ")]}")
             before_operator = re.match(r" [-+*&|^?:<>=!]+ ", code[position:])
             if character == " " and position > 24 and (before_operator or code[position - 1] == ","):
-                breaks.append((-depth, code[position - 1] == "," or code[position + 1] in "?:", position))
+                breaks.append((-depth, code[position - 1] == ",", code[position + 1] in "?:", position))
         if not breaks:
             break
         position = max(breaks)[-1]

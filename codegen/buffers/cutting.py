@@ -305,6 +305,8 @@ class _Cutter:
         """End the loop so far, and make `rest` read from its lanes. Gives those, for the next segment."""
         loop, anchor = self._loop, rest[0]
         gives = [first] if first else []
+        while loop.body and isinstance(loop.body[-1], Comment):  # it is about what follows the cut
+            rest = [loop.body.pop(), *rest]
         loop.body += filling
         for value in crossing:
             if isinstance(value, Read):

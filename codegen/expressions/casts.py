@@ -130,7 +130,7 @@ class Casts(Conditions):
             and fits(I32, node.operand)
             and (whole := self.value(node.operand)).word == I32
         ):
-            return infix("&", whole, literal((1 << node.bits) - 1, I32), I32)
+            return infix("&", whole, Code(f"0x{(1 << node.bits) - 1:X}", I32, loose=True), I32)
         low = self.low_bits(node.operand, unsigned)
         if spare == 0:
             return low.firmly(word)
