@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from codegen.buffers import rings
 from codegen.buffers.cutting import READY, skips
 from codegen.buffers.inlining import is_small
 from codegen.buffers.lanes import Framing, Lane, Loop, Segment
@@ -32,6 +33,7 @@ from fixedpoint.language.shapes import is_kind, items_of, leaf_count
 _MOST_HELD_NUMBERS = 24
 # A loop's rows are written out in groups of up to this much work, some 800 bytes of code.
 _MOST_UNROLLED_NODES = 1400
+_NODES_A_TAP = 5  # a dot product is one node, and much code
 _OWN_NAMES = "count output rows done chunk most window whole used filled left frames end made fits passed"
 
 MakeExpressions = Callable[[Function], Expressions]
@@ -332,7 +334,8 @@ class _Writer:
                 lines += self._guarded(body, given, inner + 1)
             return [*lines, *(f"{margin}    {each};" for each in onward), f"{margin}}}"]
 
-        work = walk.work_of(body)
+        taps = sum(items_of(dot.left.shape).length for dot in rings.dots_in(body))
+        work = walk.work_of(body) + _NODES_A_TAP * taps
         most = min(_MOST_UNROLLED_NODES // max(work, 1), self._longest.usual)
         rows = next((rows for rows in (16, 8) if rows <= most), None)
         if rows is None or opening or self._skips:

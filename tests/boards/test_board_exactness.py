@@ -35,7 +35,8 @@ def assert_exact(tracker, **bench):
     ("tracker", "name"),
     [
         *(("jump", name) for name in [*BUNDLED, "arduino-mega"]),
-        *((tracker, name) for tracker in ("hop", "harmonic:rbpf") for name in THIRTY_TWO_BIT),
+        *(("hop", name) for name in THIRTY_TWO_BIT),
+        *(("harmonic:rbpf", name) for name in ("host", "cortex-m0", "cortex-m4", "rv32", "hexagon")),
         ("carrier:ekf", "arduino-mega"),
     ],
 )

@@ -42,15 +42,26 @@ def extreme_signals(design):
     return signals if len(design.input.leaves) == 1 else signals * (1 + 1j)
 
 
+# A random filter's verdict takes dozens of trials, so these stand for the rest. benchmarks/verdict_odds.py
+# judges every method.
+JUDGED_ON_TRIALS = ("hop:rbpf", "harmonic:rbpf", "chirp:gauss", "carrier:rbpf", "timing:robust")
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_a_method_passes_and_stays_exact_on_full_scale_zero_and_constant_input(name):
     job = hil.Job(name, seed=NAMES.index(name))
-    result = hil.verify(job, board="cortex-m4", diagnose=False)
-    assert result.passed, str(result)
-    assert (result.samples, result.mismatches) == (job.first_trial.length, 0)
+    if name in JUDGED_ON_TRIALS or not job.twin.random:
+        result = hil.verify(job, board="cortex-m4", diagnose=False)
+        assert result.passed, str(result)
+        assert (result.samples, result.mismatches) == (job.first_trial.length, 0)
+    else:
+        first, exactness = replace(job.first_trial, length=min(job.first_trial.length, 300)), Exactness()
+        with hil.Bench(board="cortex-m4").attach(job.design) as attached:
+            list(exactness.compare(attached.link, first))
+        assert (exactness.samples, exactness.first) == (first.length, None)
 
     exactness = Exactness()
-    with result.bench.attach(job.design) as attached:
+    with hil.Bench(board="cortex-m4").attach(job.design) as attached:
         for samples in extreme_signals(job.design):
             prepared = Prepared(ArraySignal(samples), job.parameters)
             trial = replace(job.first_trial, prepared=prepared, length=len(samples))
