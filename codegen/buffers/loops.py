@@ -334,8 +334,7 @@ class _Writer:
                 lines += self._guarded(body, given, inner + 1)
             return [*lines, *(f"{margin}    {each};" for each in onward), f"{margin}}}"]
 
-        taps = sum(items_of(dot.left.shape).length for dot in rings.dots_in(body))
-        work = walk.work_of(body) + _NODES_A_TAP * taps
+        work = walk.work_of(body) + _NODES_A_TAP * rings.taps_in(body)
         most = min(_MOST_UNROLLED_NODES // max(work, 1), self._longest.usual)
         rows = next((rows for rows in (16, 8) if rows <= most), None)
         if rows is None or opening or self._skips:

@@ -7,10 +7,12 @@ from fixedpoint.ir.nodes import (
     Assign,
     Binary,
     Block,
+    Call,
     Const,
     Dot,
     Expr,
     For,
+    Invoke,
     Load,
     Place,
     Read,
@@ -38,6 +40,13 @@ class Pushing:
 
 def dots_in(block: Block) -> list[Dot]:
     return list(dict.fromkeys(node for node in walk.nodes(block) if isinstance(node, Dot)))
+
+
+def taps_in(block: Block) -> int:
+    """The terms of all the dot products in `block` and its callees."""
+    calls = (node for node in walk.nodes(block) if isinstance(node, Call | Invoke))
+    own = sum(items_of(dot.left.shape).length for dot in dots_in(block))
+    return own + sum(taps_in(call.function.body) for call in calls)
 
 
 def is_short(vector: Place) -> bool:
