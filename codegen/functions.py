@@ -14,7 +14,7 @@ from codegen.text import WIDTH, comment, wrapped
 from fixedpoint.ir import build, nodes, walk
 from fixedpoint.ir.nodes import Block, Function, Place, Root, Stmt, Var
 from fixedpoint.language.formats import Format
-from fixedpoint.language.shapes import Sequence
+from fixedpoint.language.shapes import Sequence, leaves
 
 
 def _is_nested_array(root: Root) -> bool:
@@ -351,9 +351,9 @@ class Definition:
         if isinstance(statement, nodes.Copy):
             root, is_plain = statement.place.root, statement.source.root.constant is None
             is_read = self._roots.count(root) > self._stored.count(root)
-            # cppcheck takes `= *pointer` for an initialiser that leaves fields out.
-            is_whole = (
-                not statement.place.path and not isinstance(root.shape, Sequence) and statement.source.path
+            # cppcheck takes a copy of a record with arrays for an initialiser that leaves elements out.
+            is_whole = not statement.place.path and not any(
+                isinstance(key, int) for path, _ in leaves(root.shape) for key in path
             )
             return root if is_plain and is_read and is_whole else None
         assigned = walk.assigned(statement)
