@@ -63,6 +63,18 @@ def bind(block: Block, var: Var, value: Expr) -> Block:
     return block
 
 
+def without_copies(block: Block) -> Block:
+    """A copy of `block` in which a variable that only repeats another has given way to it."""
+    made = walk.copied(block)
+    for statement in reversed(list(made)):
+        if isinstance(statement, Assign) and isinstance(statement.value, Read):
+            at = made.index(statement)
+            is_set_before = any(statement.var in walk.assigned(each) for each in walk.statements(made[:at]))
+            if made[at + 1 :] and not is_set_before:
+                made[at:] = bind(made[at + 1 :], statement.var, statement.value)
+    return made
+
+
 def inlined(call: Invoke) -> Block:
     """The callee must return only at its end."""
     callee = call.function

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from codegen.buffers import rings
 from codegen.buffers.cutting import READY, skips
-from codegen.buffers.inlining import is_small
+from codegen.buffers.inlining import is_small, without_copies
 from codegen.buffers.lanes import Framing, Lane, Loop, Segment
 from codegen.buffers.lengths import Longest, Room
 from codegen.buffers.sums import handed_on, room_of, sum_lanes, with_sums
@@ -17,6 +17,7 @@ from codegen.text import Namer, comment, render, wrapped
 from fixedpoint.ir import build, walk
 from fixedpoint.ir.nodes import (
     Block,
+    Const,
     Copy,
     Function,
     If,
@@ -53,7 +54,8 @@ def _title(segment: Segment, program: Program) -> str:
     changed += [place for place in walk.written(segment.body) if place.root is program.step.parameters[0]]
     changed += [place for place in walk.places(segment.body) if place.root is program.step.parameters[0]]
     path = changed[0].path if changed else ()
-    return f"{path[0]}_loop" if path else "loop"
+    place = [str(key.lo) for key in path[1:2] if isinstance(key, Const)]
+    return "_".join([*map(str, path[:1]), *place, "loop"])
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ class _Writer:
         assert isinstance(state, Root) and isinstance(params, Root) and isinstance(result, Root)
         self._shared, self._result = (state, params), result
         loop = segment if isinstance(segment, Loop) else Loop([])
-        self._body, self._gives = walk.copied(loop.body), loop.gives
+        self._body, self._gives = without_copies(loop.body), loop.gives
         self._before, self._after = _held(self._body, self._shared)
         self._skips = any(map(skips, self._body))
         self._sums = sum_lanes(loop, longest)
@@ -347,7 +349,7 @@ class _Writer:
             f"{outer}const {self._type(taken[0])} *end = &{first}[{items}];",
             f"{outer}BT_ROLLED while ({first} != end) {{",
             *each_row("BT_BY_SIXTEENS ", group, depth + 1),
-            f"{outer}    BT_OPAQUE({first});",
+            *(f"{outer}    BT_OPAQUE({self._name(lane)});" for lane in (taken[0], *self._gives[:1])),
             f"{outer}}}",
             *each_row("BT_ROLLED ", f"{count} % {group}", depth),
         ]
