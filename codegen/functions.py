@@ -196,7 +196,9 @@ class Definition:
         if not is_pair and (thing in code.packing.owner or self._is_idle(thing, before)):
             return False
         local = Local(thing, "bt_pair" if is_pair else code.variable_type(thing), depth)
-        spent = self._spent() if thing in _surely_set(before) else []
+        spent = (
+            set(self._spent()).difference(walk.assigned(before)) if thing in _surely_set(before) else set()
+        )
         return code.scope.declare(local, code.scope.hints(thing, before, is_pair), spent)
 
     def _is_idle(self, var: Var, before: Stmt) -> bool:
