@@ -44,18 +44,22 @@ def test_tracker_is_exact_on_board(tracker, name, installed):
     assert_exact(tracker, board=installed(name))
 
 
-@pytest.mark.parametrize("optimise", ["0", "2", "s"])
+# benchmarks/covering_replay.py builds every design at each level on the host.
 @pytest.mark.parametrize(
-    ("name", "compiler", "tracker"),
+    ("name", "compiler", "tracker", "optimise"),
     [
-        ("host", "cc", "harmonic:rbpf"),
-        ("host", "clang", "hop"),
-        ("cortex-m4", "arm-none-eabi-gcc", "harmonic:rbpf"),
-        ("cortex-m4", "clang", "harmonic:rbpf"),
-        ("microbit", "arm-none-eabi-gcc", "hop"),
-        ("cortex-m0", "zig", "carrier:ekf"),
-        ("hifive1", "clang", "carrier:ekf"),
-        ("arduino-mega", "avr-gcc", "carrier:ekf"),
+        (name, compiler, tracker, level)
+        for name, compiler, tracker, levels in [
+            ("host", "cc", "harmonic:rbpf", "2"),
+            ("host", "clang", "hop", "s"),
+            ("cortex-m4", "arm-none-eabi-gcc", "harmonic:rbpf", "02"),
+            ("cortex-m4", "clang", "harmonic:rbpf", "0s"),
+            ("microbit", "arm-none-eabi-gcc", "hop", "0s"),
+            ("cortex-m0", "zig", "carrier:ekf", "0"),
+            ("hifive1", "clang", "carrier:ekf", "2"),
+            ("arduino-mega", "avr-gcc", "carrier:ekf", "0s"),
+        ]
+        for level in levels
     ],
 )
 def test_tracker_is_exact_under_compiler(name, compiler, tracker, optimise, installed):

@@ -33,9 +33,9 @@ def tone(frequency, count, amplitude=1.5):
     return amplitude * np.exp(2j * np.pi * frequency * np.arange(count)) + np.sqrt(0.2) * noise
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-def test_the_acceptance_limits_are_met(engine):
-    figures = {method: rmse(errors(method, engine)).value for method in TWINS}
+def test_the_acceptance_limits_are_met():
+    """In fixed point. benchmarks/hop_acceptance.py runs both engines."""
+    figures = {method: rmse(errors(method, "fixed")).value for method in TWINS}
     limits = {"prior": 0.90, "optimal": 0.66, "outer": 0.66, "bank": 0.50}
     assert all(figures[method] < limits[method] for method in limits), figures
     assert figures["optimal"] < figures["prior"]

@@ -59,7 +59,7 @@ def symbols_of(rows, sent):
 # benchmarks/timing_acceptance.py runs every SNR, with 200 frames.
 @pytest.mark.parametrize(
     ("method", "snr", "frames"),
-    [("robust", 10, 100), ("robust", 25, 200), ("robust", 30, 100), ("closed", 15, 40), ("closed", 25, 100)],
+    [("robust", 10, 100), ("robust", 25, 200), ("closed", 15, 40)],
 )
 def test_both_engines_meet_the_limits(method, snr, frames):
     rates, squares = losses(method, snr, frames)
