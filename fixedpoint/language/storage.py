@@ -129,10 +129,8 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range | ArrayValue | Constant) or np.ndim(value) > 0
 
 
-def _is_variance(shape: Shape) -> bool:
-    """The released `in_turns` lists four states' variances, also for a filter that has only three."""
-    declared = getattr(shape, "record_class", None)
-    return getattr(declared, "__module__", "") == "fixedpoint.trackers.tones.covariance"
+class AsManyAsFit(list):
+    """Values for arrays of more than one length. Each takes the first ones, and the rest are no mistake."""
 
 
 def _given_parts(shape: Struct | Sequence, value: Any, name: str) -> list[tuple[str | int, Shape, Any]]:
@@ -144,7 +142,7 @@ def _given_parts(shape: Struct | Sequence, value: Any, name: str) -> list[tuple[
                 f"{name} has {shape.length} elements, and was given {_described(value)}.",
                 "Give one for each.",
             )
-        if len(value) > shape.length and not _is_variance(shape.element):
+        if len(value) > shape.length and not isinstance(value, AsManyAsFit):
             raise KernelError(
                 f"{name} has {shape.length} elements, and was given {len(value)} values.",
                 f"Lengthen the array, or give only the {shape.length} that are meant.",

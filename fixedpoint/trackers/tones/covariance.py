@@ -12,6 +12,7 @@ import math
 from typing import Any
 
 from fixedpoint import Array, Complex, Fixed, Record, frexp, kernel, ldexp, reciprocal, unrolled
+from fixedpoint.language.storage import AsManyAsFit
 from fixedpoint.trackers.tones.particles import Leak
 
 REAL, IMAG, FREQUENCY, RATE = range(4)
@@ -60,7 +61,8 @@ def split(variance: float) -> dict[str, float]:
 
 def in_turns(frequency: float, rate: float, amplitude: float) -> list[dict[str, float]]:
     """The coefficients of each state's `Variance`, from variances with angles in radians."""
-    return [split(value) for value in (amplitude, amplitude, frequency / math.tau**2, rate / math.tau**2)]
+    variances = (amplitude, amplitude, frequency / math.tau**2, rate / math.tau**2)
+    return AsManyAsFit(map(split, variances))  # A filter without a rate has three states.
 
 
 def covariance_type(states: int) -> Any:
