@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from codegen.text import Namer, identifier, numbered, snake_case
 from fixedpoint.ir import walk
@@ -27,7 +28,6 @@ class Scope:
         self._function, self._fixed = function, fixed
         self._names: dict[Hashable, str] = {}
         self.visible: dict[str, Local] = {}
-        self._authors: set[str] | None = None
 
     def name(self, thing: Hashable) -> str | None:
         return self._names.get(thing)
@@ -35,24 +35,22 @@ class Scope:
     def declare(self, local: Local, hints: Iterable[str], done_with: Iterable[Hashable] = ()) -> bool:
         """Give `local` the first name that is free. False if it takes over a variable, which is declared."""
         wanted, spent = [identifier(hint) for hint in hints], set(done_with)
-        ordinals = (f"{ordinal}_{wanted[0]}" for ordinal in _ORDINALS)
-        for name in itertools.chain(wanted, ordinals, numbered(wanted[0], len(_ORDINALS) + 2)):
+        for name in itertools.chain(wanted, _others(wanted[0]), numbered(wanted[0], len(_ORDINALS) + 2)):
             holder = self.visible.get(name)
             is_authors = isinstance(local.thing, Root) or _is_authors(local.thing)
-            if name in self._fixed.taken or (not is_authors and name in self._authors_names()):
+            if name in self._fixed.taken or (not is_authors and name in self._authors_names):
                 continue
             if holder is None or (local.type and holder.type == local.type and holder.thing in spent):
                 self.visible[name], self._names[local.thing] = local, name
                 return holder is None
         raise AssertionError("The numbers do not end.")
 
+    @cached_property
     def _authors_names(self) -> set[str]:
         """A temporary leaves these alone, even before they are declared."""
-        if self._authors is None:
-            names = [var.name for var in walk.variable_ranges(self._function) if _is_authors(var)]
-            names += [name.rpartition(".")[0] for name in names]
-            self._authors = set(map(identifier, [*names, *self._function.local_names.values()]))
-        return self._authors
+        names = [var.name for var in walk.variable_ranges(self._function) if _is_authors(var)]
+        names += [name.rpartition(".")[0] for name in names]
+        return set(map(identifier, [*names, *self._function.local_names.values()]))
 
     def hints(self, thing: Var | Root, before: object, is_pair: bool = False) -> Iterator[str]:
         """Names for a local that statement `before` is the first to use, best first."""
@@ -71,8 +69,12 @@ class Scope:
             stems.append(f"stored_{stem}" if walk.is_fixed(before.value.place) else f"{stem}_item")
         else:
             stems.append(f"new_{stem}".replace("new_new_", "next_"))
-        stems += [f"{ordinal}_{stem}" for ordinal in _ORDINALS]
+        stems += _others(stem)
         yield from (each if is_pair else f"{each}_{part}" for each in stems)
+
+
+def _others(name: str) -> list[str]:
+    return [f"{ordinal}_{name}" for ordinal in _ORDINALS]
 
 
 def _is_authors(thing: Hashable) -> bool:

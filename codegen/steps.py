@@ -58,9 +58,7 @@ def _named_in(node: Expr) -> Iterator[str]:
     """Its variables, then its fields."""
     parts = walk.tree(node)
     yield from (part.var.name for part in parts if isinstance(part, nodes.Read))
-    for place in (part for part in parts if isinstance(part, nodes.Place)):
-        keys = [key for key in place.path if isinstance(key, str) and key not in ("real", "imag", "items")]
-        yield keys[-1] if keys else place.root.name
+    yield from (part.name(("real", "imag", "items")) for part in parts if isinstance(part, nodes.Place))
 
 
 def _length(text: str) -> int:

@@ -312,8 +312,7 @@ class _Cutter:
             if isinstance(value, Read):
                 gives.append(Lane(value.var.name, _format_for(value)))
             else:
-                name = next((key for key in reversed(value.path) if isinstance(key, str)), value.root.name)
-                gives.append(Lane(name, value.shape))
+                gives.append(Lane(value.name(), value.shape))
             loop.body += _stores(
                 anchor, gives[-1].at(), [value] if isinstance(value, Read) else _loads(value)
             )

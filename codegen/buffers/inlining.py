@@ -53,13 +53,7 @@ def bind(block: Block, var: Var, value: Expr) -> Block:
         is_steady &= not any(walk.overlap(place, value.place) for place in walk.written(block))
     if not is_steady or changed & {var, *walk.reads(value)}:
         return [Assign(block[0].line, var, value), *block]
-
-    def put(node: Expr) -> Expr:
-        if not (isinstance(node, Read) and node.var == var):
-            return node
-        return value if isinstance(value, Const) else replace(value, lo=node.lo, hi=node.hi)
-
-    walk.rewrite_all(block, put)
+    walk.substitute(block, var, value)
     return block
 
 

@@ -53,7 +53,7 @@ def handed_on(longest: Longest, segment: Segment) -> Longest:
 
 def _sum_name(dot: Dot, loop: Loop) -> str:
     """As in `real_by_imag_sum`, where there are several."""
-    taps = next((key for key in reversed(dot.right.path) if isinstance(key, str)), dot.right.root.name)
+    taps = dot.right.name()
     by = f"{taps}_{dot.right_part}" if len({each.right for each in loop.dots}) > 1 else dot.right_part
     return "_by_".join(filter(None, (dot.left_part, by))) + "_sum"
 

@@ -73,6 +73,11 @@ class Place:
             shape = part_of(shape, key)
         return shape
 
+    def name(self, skipping: tuple[str, ...] = ()) -> str:
+        """That of its innermost field, or else of the storage."""
+        fields = (key for key in reversed(self.path) if isinstance(key, str) and key not in skipping)
+        return next(fields, self.root.name)
+
     def part(self, key: "str | Expr") -> "Place":
         return Place(self.root, (*self.path, key))
 

@@ -1,7 +1,6 @@
 """Removes lines that a person would not write: loops of one trip, copies of results, and trivial indices."""
 
 from collections import Counter
-from dataclasses import replace
 
 from fixedpoint.ir import build, walk
 from fixedpoint.ir.nodes import (
@@ -10,7 +9,6 @@ from fixedpoint.ir.nodes import (
     Binary,
     Block,
     Const,
-    Expr,
     For,
     Function,
     Invoke,
@@ -31,7 +29,7 @@ def open_single_trips(block: Block) -> None:
         if not (isinstance(loop, For) and isinstance(loop.start, Const) and isinstance(loop.stop, Const)):
             continue
         if loop.trips == 1 and not any(isinstance(each, Jump) for each in walk.statements(loop.body)):
-            _substitute(loop.body, loop.counter, build.const(loop.start.lo))
+            walk.substitute(loop.body, loop.counter, build.const(loop.start.lo))
             block[position : position + 1] = loop.body
 
 
@@ -46,15 +44,6 @@ def shorten(function: Function) -> None:
         for statement in reversed(list(block)):
             if isinstance(statement, Assign) and statement.var.temporary and definitions[statement.var] == 1:
                 _place_index(block, statement, uses)
-
-
-def _substitute(block: Block, var: Var, value: Expr) -> None:
-    def put(node: Expr) -> Expr:
-        if not (isinstance(node, Read) and node.var == var):
-            return node
-        return value if isinstance(value, Const) else replace(value, lo=node.lo, hi=node.hi)
-
-    walk.rewrite_all(block, put)
 
 
 def _sets(statement: Stmt) -> list[Var]:
@@ -100,7 +89,7 @@ def _place_index(block: Block, definition: Assign, uses: Counter[Var]) -> None:
     )
     is_steady = not set(walk.reads(value)).intersection(each for later in span for each in _sets(later))
     if is_trivial and is_steady and _reads(span).count(var) == uses[var]:
-        _substitute(span, var, value)
+        walk.substitute(span, var, value)
         del block[position]
     elif is_steady and all(isinstance(each, Assign) for each in block[position : users[0]]):
         block.insert(users[0] - 1, block.pop(position))

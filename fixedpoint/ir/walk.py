@@ -11,6 +11,7 @@ from fixedpoint.ir.nodes import (
     Assign,
     Block,
     Call,
+    Const,
     Copy,
     Count,
     Expr,
@@ -90,6 +91,17 @@ def copied(block: Block) -> Block:
 def rewrite_all(block: Block, change: Callable[[Expr], Expr]) -> None:
     for statement in statements(block):
         rewrite(statement, change)
+
+
+def substitute(block: Block, var: Var, value: Expr) -> None:
+    """Put `value` wherever `block` reads `var`. It keeps the interval that was proved there."""
+
+    def put(node: Expr) -> Expr:
+        if not (isinstance(node, Read) and node.var == var):
+            return node
+        return value if isinstance(value, Const) else replace(value, lo=node.lo, hi=node.hi)
+
+    rewrite_all(block, put)
 
 
 def rename(block: Block, names: dict[Var, Var]) -> None:
