@@ -5,12 +5,13 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from boards import programs
 from boards.building.cache import cache_root, mark_used, new_entry
+from boards.building.sharing import SharedObject, files_read_for
 from boards.building.toolchain import (
     LINKER_SCRIPT,
     Toolchain,
@@ -138,15 +139,14 @@ class _Recipe:
 
     def digest(self) -> str:
         board = self.toolchain.board
-        tools = [os.stat(command[0]) for command in (self.compile, self.link)]
-        contents = {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items()}
-        archives = [os.stat(name) for name in self.libraries if os.path.isfile(name)]
-        identity = [
-            _CACHE_VERSION,
-            [self.compile, self.link, self.libraries, contents],
-            [(status.st_size, status.st_mtime_ns) for status in tools + archives],
-            [board.flash_bytes, board.ram_bytes, board.core.stack_reserve],
-        ]
+        tools = [self.compile[0], self.link[0], *filter(os.path.isfile, self.libraries)]
+        memory = [board.flash_bytes, board.ram_bytes, board.core.stack_reserve]
+        return self._digest([self.link, self.libraries, memory], self.files, tools)
+
+    def _digest(self, settings: object, sources: Iterable[str], tools: list[str]) -> str:
+        contents = {name: hashlib.sha256(self.files[name]).hexdigest() for name in sorted(sources)}
+        releases = [(status.st_size, status.st_mtime_ns) for status in map(os.stat, tools)]
+        identity = [_CACHE_VERSION, self.compile, settings, contents, releases]
         return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:32]
 
     def make(self, scratch: Path) -> dict:
@@ -160,15 +160,8 @@ class _Recipe:
             (work / name).write_bytes(data)
         sources = [Path(name) for name in self.files if name.endswith(".c") and name.count("/") == 1]
         objects = [source.with_suffix(".o") for source in sources]
-        warnings = ""
-        for source, target in zip(sources, objects, strict=True):
-            report = [] if board.core.native else self.toolchain.stack_report_flags(target.with_suffix(".su"))
-            succeeded, output = _run([*self.compile, *report, "-c", str(source), "-o", str(target)], work)
-            if not succeeded:
-                fit.check_declared_state(board, self.files)
-                raise BoardError(f"{source} does not compile for {board.name}:\n{_first_errors(output)}")
-            warnings += output
-        succeeded, output = _run([*self.link, *map(str, objects), *self.libraries, "-o", _ELF], work)
+        warnings = "".join(self._provide_object(source, work) for source in sources)
+        succeeded, output = self._link(objects, work)
         objects = [work / target for target in objects]
         if not succeeded:
             fit.check_objects(board, objects)
@@ -179,6 +172,38 @@ class _Recipe:
         (work / _ELF).rename(scratch / _ELF)
         shutil.rmtree(work)
         return dataclasses.asdict(footprint) | {"warnings": warnings + output}
+
+    def _link(self, objects: list[Path], work: Path) -> tuple[bool, str]:
+        command = [*self.link, *map(str, objects), *self.libraries, "-o", _ELF]
+        if self.toolchain.linker.kind == "zig" and not self.toolchain.board.core.native:
+            # zig takes seconds to build its run-time library for a core, and most firmware calls none of it.
+            succeeded, output = _run([*command, "-rtlib=none"], work)
+            if succeeded:
+                return succeeded, output
+        return _run(command, work)
+
+    def _provide_object(self, source: Path, work: Path) -> str:
+        """Leaves the object beside `source`, and gives the compiler's warnings."""
+        if source.parts[0] != "firmware":  # A library's object is large, and seldom serves another build.
+            return self._compile(source, work)
+        read = files_read_for(source.as_posix(), self.files, self.compile)
+        digest = self._digest([source.name, self.toolchain.board.core.native], read, self.compile[:1])
+        shared = SharedObject(digest, work / source.with_suffix(".o"))
+        if (warnings := shared.restore()) is None:
+            warnings = self._compile(source, work)
+            shared.keep(warnings)
+        return warnings
+
+    def _compile(self, source: Path, work: Path) -> str:
+        from boards.building import fit
+
+        board, target = self.toolchain.board, source.with_suffix(".o")
+        report = [] if board.core.native else self.toolchain.stack_report_flags(target.with_suffix(".su"))
+        succeeded, output = _run([*self.compile, *report, "-c", str(source), "-o", str(target)], work)
+        if not succeeded:
+            fit.check_declared_state(board, self.files)
+            raise BoardError(f"{source} does not compile for {board.name}:\n{_first_errors(output)}")
+        return output
 
 
 def _run(command: list[str], work: Path) -> tuple[bool, str]:

@@ -11,6 +11,7 @@ import pytest
 import boards
 from boards import programs
 from boards.building.cache import cache_root
+from boards.building.sharing import files_read_for
 from boards.cores import cores
 
 
@@ -46,6 +47,68 @@ def test_cache_mends_itself_and_drops_only_its_own_old_entries(quick, project, t
     image.elf.write_bytes(b"")
     assert boards.build(project(board), board, compiler).binary() == binary
     assert (old.exists(), foreign.exists()) == (False, True)
+
+
+@pytest.fixture
+def compiled(tmp_path, monkeypatch):
+    """The sources that are compiled from here on, with an empty cache."""
+    sources, run = [], programs.run
+
+    def noting(command, *rest):
+        sources.extend(word for word in command if word.endswith(".c"))
+        return run(command, *rest)
+
+    monkeypatch.setenv("BITTRUE_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(programs, "run", noting)
+    return sources
+
+
+@pytest.mark.parametrize(
+    ("edited", "again"),
+    [
+        ("lib/running_sum.h", {"bittrue_app"}),
+        ("firmware/bittrue_frame.h", {"bittrue_frame", "bittrue_link"}),
+        ("firmware/bittrue_blocks.h", {"virtual_uart"}),
+    ],
+)
+def test_firmware_is_compiled_again_only_where_an_edit_reaches(edited, again, quick, project, compiled):
+    board, compiler = quick
+    folder = project(board)
+    with (folder / "firmware" / "main.c").open("a") as main:
+        main.write("static int spare;\n")
+    first = boards.build(folder, board, compiler)
+    compiled.clear()
+    with (folder / edited).open("a") as header:
+        header.write("/* edited */\n")
+    second = boards.build(folder, board, compiler)
+    assert {Path(source).stem for source in compiled if source.startswith("firmware")} == again
+    assert (second.binary(), second.stack_bytes) == (first.binary(), first.stack_bytes)
+    assert second.warnings == first.warnings and "spare" in second.warnings
+
+
+def test_a_damaged_object_is_compiled_again(quick, project, compiled):
+    board, compiler = quick
+    binary = boards.build(project(board), board, compiler).binary()
+    shutil.rmtree(cache_root() / "firmware")
+    (kept,) = cache_root().glob("objects/*/main.o")
+    kept.write_bytes(kept.read_bytes()[:100])
+    compiled.clear()
+    assert boards.build(project(board), board, compiler).binary() == binary
+    assert [source for source in compiled if source.startswith("firmware")] == ["firmware/main.c"]
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "read"),
+    [
+        ("", [], ""),
+        ('#include "../lib/A.H"', [], "a b"),
+        ("", ["-include", "b.h"], "b"),
+        ("#  include NAME(c)", [], "a b c"),
+    ],
+)
+def test_every_way_to_include_a_file_is_followed(text, flags, read):
+    files = {"main.c": text.encode(), "lib/a.h": b"#include <b.h>", "lib/b.h": b"", "lib/c.h": b""}
+    assert files_read_for("main.c", files, flags) == {"main.c", *(f"lib/{name}.h" for name in read.split())}
 
 
 def test_warning_in_a_hand_edit_is_not_fatal_and_an_error_is_quoted(project):
