@@ -20,6 +20,7 @@ _UART_ADDRESS, _UART_SEND, _UART_RECEIVE = 0, 4, 8
 _PAGE = 0x1000
 # Silicon does not start with zeroed RAM; the pattern also shows how deep the stack has been.
 _UNUSED_RAM = b"\xa5"
+_UNUSED_STRETCH = _UNUSED_RAM * 65536  # RAM is filled and searched in pieces that stay in the host's cache.
 
 
 class Crash(BoardError):
@@ -108,7 +109,8 @@ class Machine:
         self._map(self._ram, unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE)
         for page in self._processor.system_pages:
             self._map(Region(page, _PAGE), unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE)
-        self.write(self._ram.origin, _UNUSED_RAM * self._ram.size)
+        for start in range(self._ram.origin, self._ram.end, len(_UNUSED_STRETCH)):
+            self.write(start, _UNUSED_STRETCH[: self._ram.end - start])
         for address, data in segments:
             self.write(address, data)
         self._stored_end = max(address + len(data) for address, data in segments)
@@ -194,9 +196,13 @@ class Machine:
 
     def peak_stack(self) -> int:
         """Bytes from the top of the stack down to the lowest word written since `clear_stack`."""
-        bottom = self.address_of("bt_bss_end")
-        used = self.read(bottom, self.address_of("bt_stack_top") - bottom).lstrip(_UNUSED_RAM)
-        return -(-len(used) // 4) * 4
+        top = self.address_of("bt_stack_top")
+        for start in range(self.address_of("bt_bss_end"), top, len(_UNUSED_STRETCH)):
+            stretch = self.cpu.mem_read(start, min(len(_UNUSED_STRETCH), top - start))
+            if stretch != _UNUSED_STRETCH:
+                lowest = start + len(stretch) - len(stretch.lstrip(_UNUSED_RAM))
+                return -(-(top - lowest) // 4) * 4
+        return 0
 
     def _execute(self, start: int, until: int) -> None:
         processor = self._processor
