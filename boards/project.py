@@ -9,6 +9,7 @@ from boards.building.toolchain import LINKER_SCRIPT, definitions, standalone_too
 from boards.description import BAUD_RANGE, DRIVERS, PACKAGE, PLAIN_NAME, Board
 from boards.errors import BoardUsageError
 from boards.settings import Settings, read_text
+from boards.templating import templates_in
 
 TARGET_FILE = "firmware/target.toml"
 _TARGET_VERSION = 1
@@ -37,8 +38,6 @@ def firmware_files(board: Board, library_sources: Iterable[str], baud: int | Non
 
     `library_sources` names the files in `lib/`. The caller adds those, and `firmware/bittrue_app.[ch]`.
     """
-    import jinja2  # Here, so that listing boards and starting an emulator do not wait for it.
-
     library = sorted(PurePosixPath(name).name for name in library_sources if name.endswith(".c"))
     if not library:
         raise BoardUsageError("The library has no C file to build.")
@@ -47,12 +46,7 @@ def firmware_files(board: Board, library_sources: Iterable[str], baud: int | Non
             raise BoardUsageError(f"{name!r} cannot be named in a Makefile. Use letters, digits and _.")
     sources = _firmware_sources(board)
     baud = board.line_rate(baud)
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(PACKAGE / "templates"),
-        undefined=jinja2.StrictUndefined,
-        keep_trailing_newline=True,
-        trim_blocks=True,
-    )
+    templates = templates_in(PACKAGE / "templates")
     context = {
         "board": board,
         "baud": baud,

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import jinja2
-
+from boards.templating import templates_in
 from hil.foreign.gathering import FOLDER, Gathered, c_string
 
 TEMPLATES = Path(__file__).parent / "templates"
@@ -37,12 +36,7 @@ class Glue:
 
     def files(self, gathered: Gathered, name: str, has_ready: bool) -> dict[str, str]:
         """`NAME.c`, a unit for each source, and the copies, by their paths in `lib/`."""
-        templates = jinja2.Environment(
-            loader=jinja2.FileSystemLoader(TEMPLATES),
-            undefined=jinja2.StrictUndefined,
-            keep_trailing_newline=True,
-            trim_blocks=True,
-        )
+        templates = templates_in(TEMPLATES)
         context = {"glue": self, "name": name, "folder": FOLDER, "has_ready": has_ready}
         # The digest makes a unit new for `make` whenever a copy has changed.
         prelude = templates.get_template("prelude.h.j2").render(context, digest=gathered.digest[:16])

@@ -3,8 +3,7 @@
 import zlib
 from pathlib import Path
 
-import jinja2
-
+from boards.templating import templates_in
 from hil import defaults
 from hil.bench.generation import generate
 from hil.errors import UsageError
@@ -46,12 +45,7 @@ def write_selftest(
             f"{folder} has a lib/ but no firmware/bittrue_app.c. Give a folder that `bittrue generate` "
             "wrote, or a new one."
         )
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
-        undefined=jinja2.StrictUndefined,
-        keep_trailing_newline=True,
-        trim_blocks=True,
-    )
+    templates = templates_in(Path(__file__).parent / "templates")
     templates.filters |= {"c_bytes": _c_bytes, "c_string": _c_string}
     # Only covering vectors hold a library to its guards, and hand-written C has none.
     has_guards = vectors.origin.endswith("--cover") and not (folder / "lib" / FOLDER).is_dir()
