@@ -11,6 +11,7 @@ from scipy.linalg import LinAlgError, expm, solve_discrete_are
 
 from reference.blocks.common import BlockParameters
 from reference.blocks.streams import STEP, block_twin
+from reference.copying import copy_into
 from reference.parameters import Numbers, ParameterError, parameter
 from reference.twin import OUTPUT, Column, Columns, Filter, Scenario
 
@@ -95,11 +96,12 @@ def run_filter(samples: np.ndarray, mean: np.ndarray, covariance: np.ndarray, mo
     rows = np.empty((len(samples), 2, len(mean)))
     for index, sample in enumerate(samples):
         gain = covariance @ observation / (observation @ covariance @ observation + noise)
-        rows[index, 0], rows[index, 1] = mean + gain * (sample - observation @ mean), np.diag(covariance)
+        copy_into(rows[index, 0], mean + gain * (sample - observation @ mean))
+        copy_into(rows[index, 1], np.diag(covariance))
         kept = transition @ (np.eye(len(mean)) - np.outer(gain, observation))
         added = transition @ gain
-        covariance[:] = kept @ covariance @ kept.T + noise * np.outer(added, added) + process
-        mean[:] = transition @ rows[index, 0]
+        copy_into(covariance, kept @ covariance @ kept.T + noise * np.outer(added, added) + process)
+        copy_into(mean, transition @ rows[index, 0])
     return rows
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from reference.copying import copy_into
 from reference.particles import RESAMPLERS, effective_size, generators, normalise, resample
 from reference.trackers.gps.codes import CODE_CHIPS, POINTS_PER_CHIP, ca_code, pulse_table
 from reference.trackers.gps.parameters import (
@@ -249,7 +250,8 @@ def _run(
 
         if model.randomised and effective_size(weights) < count / 2:
             resample(model.resampling, weights, ancestors, random)
-            means[:], covariances[:] = means[ancestors], covariances[ancestors]
+            copy_into(means, means[ancestors])
+            copy_into(covariances, covariances[ancestors])
             log_weights[:], weights[:] = 0.0, 1 / count
         for member in range(count):
             means[member, DELAY] = _wrapped(means[member, DELAY].real + model.code_step)

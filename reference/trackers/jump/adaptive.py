@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numba import njit
 
+from reference.copying import copy_into
 from reference.parameters import Parameters, parameter
 from reference.particles import generators
 from reference.signals import CHUNK_SAMPLES, Prepared, ScaledSignal, Signal, excerpts
@@ -88,7 +89,7 @@ def _run(readings: np.ndarray, state: np.ndarray, threshold: float, memory: int)
         last_error, seen, age = error, seen + 1, age + 1
         rms = RMS_A_MEAN * spread
         rows[0, index], rows[2, index], rows[3, index] = level, rms * math.sqrt(1 - gain), rms * gain
-    state[:] = np.array([level, spread, gain, lean, last_error, outliers, seen, age])
+    copy_into(state, np.array([level, spread, gain, lean, last_error, outliers, seen, age]))
     return rows
 
 
