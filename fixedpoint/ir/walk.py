@@ -30,6 +30,7 @@ from fixedpoint.ir.nodes import (
 )
 
 Node = Expr | Place | Stmt
+_OPERAND = (Expr, Place)  # Written as a union in a call, it would be built at each node.
 
 
 @cache
@@ -47,7 +48,7 @@ def operands(node: Node) -> Iterator[Expr | Place]:
     for name in _field_names(kind):
         held = getattr(node, name)
         for item in held if isinstance(held, tuple) else (held,):
-            if isinstance(item, Expr | Place):
+            if isinstance(item, _OPERAND):
                 yield item
 
 
@@ -66,10 +67,10 @@ def rewrite(node: Any, change: Callable[[Expr], Expr]) -> Any:
     changed = {}
     for name in _field_names(node.__class__):
         held = getattr(node, name)
-        if isinstance(held, Expr | Place):
+        if isinstance(held, _OPERAND):
             changed[name] = rewrite(held, change)
         elif isinstance(held, tuple):
-            changed[name] = tuple(rewrite(i, change) if isinstance(i, Expr | Place) else i for i in held)
+            changed[name] = tuple(rewrite(i, change) if isinstance(i, _OPERAND) else i for i in held)
     if isinstance(node, Stmt):
         vars(node).update(changed)
         return node
@@ -124,7 +125,7 @@ def move_places(block: Block, move: Callable[[Place], Place]) -> None:
     def moved(held: Any) -> Any:
         if isinstance(held, tuple):
             return tuple(map(moved, held))
-        if not isinstance(held, Expr | Place):
+        if not isinstance(held, _OPERAND):
             return held
         made = replace(held, **{name: moved(part) for name, part in _held(held).items()})
         return move(made) if isinstance(made, Place) else made

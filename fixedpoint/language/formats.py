@@ -19,6 +19,7 @@ Overflow = Literal["saturate", "wrap"]
 
 MOST_BITS = 64
 MOST_FRACTION_BITS = 256
+_LARGEST_FLOAT = sys.float_info.max
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
@@ -88,7 +89,11 @@ class Format:
         elif isinstance(value, float | np.floating | Fraction):
             if math.isnan(value):
                 raise KernelError("NaN has no fixed-point value.", "Remove or replace it first.")
-            finite = value if isinstance(value, Fraction) else float(np.nan_to_num(value))
+            finite = (
+                value
+                if isinstance(value, Fraction)
+                else min(max(float(value), -_LARGEST_FLOAT), _LARGEST_FLOAT)
+            )
             (numerator, denominator), shift = finite.as_integer_ratio(), 0
         elif isinstance(value, ComplexNumber | complex):
             raise KernelError(f"{self} is a real format, and this value is complex.", "Cast to Complex[...].")
