@@ -9,7 +9,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/has-bittrue
 	$(BIN)/bittrue verify hop
 
+# Byte code first: where Python is told to write none, hundreds of child processes would each compile it.
 test: $(VENV)/has-tools
+	$(BIN)/python -m compileall -q reference fixedpoint codegen boards hil
 	$(BIN)/pytest -n auto
 
 # Each dependency at the lowest release that pyproject.toml allows. TESTS narrows the run.

@@ -8,8 +8,13 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from boards.building.cache import cache_root
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# zig builds its run-time libraries once, also for tests that call it themselves or have a cache of their own.
+os.environ.setdefault("ZIG_GLOBAL_CACHE_DIR", str(cache_root() / "zig"))
 
 SHARED = Path(os.environ.get("BITTRUE_DATA") or Path(__file__).resolve().parents[2] / "shared").resolve()
 

@@ -5,6 +5,7 @@ import graphlib
 import importlib
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -22,13 +23,23 @@ MAY_IMPORT = {
 }
 
 
+@cache
 def modules_of(package):
     return {path.relative_to(ROOT): ast.parse(path.read_text()) for path in (ROOT / package).rglob("*.py")}
 
 
+@cache
+def nodes_of(tree):
+    return [
+        node
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Import | ast.ImportFrom | ast.Call | ast.Constant)
+    ]
+
+
 def imported(tree):
     """The dotted names that a module imports, anywhere in it."""
-    for node in ast.walk(tree):
+    for node in nodes_of(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and not node.level:
@@ -39,7 +50,7 @@ def imported(tree):
 
 def texts(tree):
     return (
-        node.value for node in ast.walk(tree) if isinstance(node, ast.Constant) and type(node.value) is str
+        node.value for node in nodes_of(tree) if isinstance(node, ast.Constant) and type(node.value) is str
     )
 
 

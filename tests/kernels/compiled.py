@@ -2,14 +2,14 @@
 
 import struct
 import subprocess
-import sys
 
 from kernels.harness import outcome, raw_rows
 
 import codegen
+from boards import programs
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
-ZIG = [sys.executable, "-m", "ziglang", "cc"]
+ZIG = [programs.find("zig"), "cc"]
 SANITIZE = ["-fsanitize=undefined", "-fsanitize-undefined-trap-on-error"]
 
 DRIVER = r"""
