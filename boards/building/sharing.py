@@ -4,29 +4,33 @@ import hashlib
 import json
 import re
 import shutil
-from collections.abc import Mapping
-from pathlib import Path, PurePosixPath
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 from boards.building.cache import cache_root, mark_used, new_entry
 
 _FACTS = "object.json"
 _PRODUCTS = (".o", ".su")  # the object, and its functions' stack frames where the compiler lists any
-_COMPUTED_INCLUDE = re.compile(rb"""#\s*include\s*[^\s"<]""")
+_INCLUDE = re.compile(rb"(?:#\s*|__has_)include\w*[\s(]*(.*)")
 
 
 def files_read_for(source: str, files: Mapping[str, bytes], command: list[str]) -> set[str]:
-    """Those of `files` that compiling `source` may read. A file counts once its name stands anywhere."""
-    found, texts = {source}, [files[source], " ".join(command).encode(errors="replace")]
-    while texts:
-        text = texts.pop().lower()  # Some file systems ignore case.
-        if _COMPUTED_INCLUDE.search(text):
-            return set(files)
-        for name in files.keys() - found:
-            base = PurePosixPath(name).name
-            if not base.isascii() or base.lower().encode() in text:
-                found.add(name)
-                texts.append(files[name])
+    """Those of `files` that compiling `source` may read: all that have the name of an included file."""
+    found: set[str] = set()
+    waiting = {source} | _named_in(" ".join(command).encode(errors="replace"), files)
+    while waiting:
+        found.add(name := waiting.pop())
+        for included in _INCLUDE.findall(files[name]):
+            if not included.startswith((b'"', b"<")):  # a macro, which could stand for any
+                return set(files)
+            waiting |= _named_in(included, files) - found
     return found
+
+
+def _named_in(text: bytes, paths: Iterable[str]) -> set[str]:
+    """Some file systems ignore case, and a name beyond ASCII has several spellings."""
+    names = {path: path.rpartition("/")[2].lower() for path in paths}
+    return {path for path, name in names.items() if not name.isascii() or name.encode() in text.lower()}
 
 
 class SharedObject:

@@ -67,6 +67,7 @@ def compiled(tmp_path, monkeypatch):
     ("edited", "again"),
     [
         ("lib/running_sum.h", {"bittrue_app"}),
+        ("firmware/bittrue_app.h", {"bittrue_app", "bittrue_link"}),
         ("firmware/bittrue_frame.h", {"bittrue_frame", "bittrue_link"}),
         ("firmware/bittrue_blocks.h", {"virtual_uart"}),
     ],
@@ -100,7 +101,8 @@ def test_a_damaged_object_is_compiled_again(quick, project, compiled):
 @pytest.mark.parametrize(
     ("text", "flags", "read"),
     [
-        ("", [], ""),
+        ("/* See a.h. */", [], ""),
+        ('#if __has_include("c.h")', [], "c"),
         ('#include "../lib/A.H"', [], "a b"),
         ("", ["-include", "b.h"], "b"),
         ("#  include NAME(c)", [], "a b c"),
