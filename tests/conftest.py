@@ -1,5 +1,6 @@
 """Fixtures for what a test may lack. It then skips with the reason; in CI a skip is a failure."""
 
+import gc
 import json
 import os
 import shutil
@@ -15,6 +16,9 @@ settings.load_profile("seeded")
 
 # zig builds its run-time libraries once, also for tests that call it themselves or have a cache of their own.
 os.environ.setdefault("ZIG_GLOBAL_CACHE_DIR", str(cache_root() / "zig"))
+
+# Compiled designs pile up in a worker, and at Python's default the collector spends 5 % of the run on them.
+gc.set_threshold(20_000)
 
 SHARED = Path(os.environ.get("BITTRUE_DATA") or Path(__file__).resolve().parents[2] / "shared").resolve()
 

@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 from commands.command_line import bittrue
-from kernels.compiled import SANITIZE, STRICT, ZIG, run_checked
+from kernels.compiled import SANITIZING_ZIG, STRICT, run_checked
 
 import hil
 
@@ -38,9 +38,7 @@ def test_the_page_goes_from_a_design_to_a_handler(tmp_path, monkeypatch):
     assert re.search(r"each stage.*\n +adc .*\n +fir .*\n +iir ", counted) and "fits" in counted
     Path("main.c").write_text(blocks("c")[0] + MAIN)
     sources = map(str, Path("vibration/lib").glob("*.c"))
-    run_checked(
-        [*ZIG, *STRICT, *SANITIZE, "-O1", "-Ivibration/lib", "main.c", *sources, "-o", "handler"], tmp_path
-    )
+    run_checked([*SANITIZING_ZIG, *STRICT, "-Ivibration/lib", "main.c", *sources, "-o", "handler"], tmp_path)
     run_checked([tmp_path / "handler"], tmp_path)
 
     Path("smoothed.py").write_text("\n\n".join(blocks("python")))

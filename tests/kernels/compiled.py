@@ -9,8 +9,10 @@ import codegen
 from boards import programs
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
-ZIG = [programs.find("zig"), "cc"]
-SANITIZE = ["-fsanitize=undefined", "-fsanitize-undefined-trap-on-error"]
+ZIG = [programs.find("zig"), "cc", "-g0"]
+# For a program that runs here. At another level or CPU, or with the older name of the last flag, zig would
+# first build run-time libraries for up to half a minute.
+SANITIZING_ZIG = [*ZIG, "-mcpu=baseline", "-O1", "-fsanitize=undefined", "-fsanitize-trap=undefined"]
 
 DRIVER = r"""
 #include <stdio.h>
@@ -46,17 +48,17 @@ def run_checked(command, folder):
     assert done.returncode == 0, done.stderr
 
 
-def build_program(design, folder, flags=(), compiler=ZIG):
+def build_program(design, folder, flags=()):
     # One translation unit, since starting the compiler takes longer than compiling.
     files = codegen.library(design) | codegen.adapter(design) | {"driver.c": DRIVER}
     write_files(folder, files | {"all.c": "".join(f'#include "{n}"\n' for n in files if n.endswith(".c"))})
-    run_checked([*compiler, *STRICT, *SANITIZE, "-O1", *flags, "all.c", "-o", "program"], folder)
+    run_checked([*SANITIZING_ZIG, *STRICT, *flags, "all.c", "-o", "program"], folder)
     return folder / "program"
 
 
-def c_outcome(design, raw, folder, flags=(), compiler=ZIG):
+def c_outcome(design, raw, folder, flags=()):
     """As `harness.outcome`."""
-    program = build_program(design, folder, flags, compiler)
+    program = build_program(design, folder, flags)
     done = subprocess.run([program], input=design.coefficients + design.input.pack(raw), capture_output=True)
     assert done.returncode == 0, "undefined behaviour"
     split = len(done.stdout) - design.state.size - 4

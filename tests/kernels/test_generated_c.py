@@ -7,7 +7,7 @@ import sys
 
 import pytest
 from elftools.elf.elffile import ELFFile
-from kernels.compiled import STRICT, ZIG, agreed, build_program, run_checked, write_files
+from kernels.compiled import SANITIZING_ZIG, STRICT, ZIG, agreed, build_program, run_checked, write_files
 from kernels.harness import Nothing, design_of, record, unary
 
 import codegen
@@ -84,7 +84,7 @@ def test_two_trackers_link_into_one_program_with_their_defaults(tmp_path):
         int main(void) { RUN(jump_pulse) RUN(jump_kalman) return 0; }
     """
     write_files(tmp_path, {"main.c": main})
-    run_checked([*ZIG, *STRICT, *write_libraries(tmp_path, designs), "-o", "both"], tmp_path)
+    run_checked([*SANITIZING_ZIG, *STRICT, *write_libraries(tmp_path, designs), "-o", "both"], tmp_path)
     printed = subprocess.run([tmp_path / "both"], capture_output=True, check=True).stdout.split()
     assert [int(word) for word in printed] == [design.model().run([[9000000]])[0, 0] for design in designs]
     assert printed[0] != printed[1]

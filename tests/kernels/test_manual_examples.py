@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from kernels.compiled import STRICT, ZIG, agreed, run_checked, write_files
+from kernels.compiled import SANITIZING_ZIG, STRICT, agreed, run_checked, write_files
 from kernels.harness import design_of
 from kernels.random_kernels import load
 
@@ -26,5 +26,8 @@ def test_the_c_example(tmp_path):
     main = "int main(void) { start(); return filtered(1 << 20) > 0 ? 0 : 1; }\n"
     files = codegen.library(hil.load_tracker("jump").configure())
     write_files(tmp_path, files | {"main.c": example("generated-c.md", "c") + main})
-    run_checked([*ZIG, *STRICT, "main.c", "jump_pulse.c", "jump_pulse_defaults.c", "-o", "example"], tmp_path)
+    run_checked(
+        [*SANITIZING_ZIG, *STRICT, "main.c", "jump_pulse.c", "jump_pulse_defaults.c", "-o", "example"],
+        tmp_path,
+    )
     run_checked([tmp_path / "example"], tmp_path)

@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 from kernels.buffer_cases import CASES
-from kernels.compiled import SANITIZE, STRICT, ZIG, run_checked, write_files
+from kernels.compiled import SANITIZING_ZIG, STRICT, ZIG, run_checked, write_files
 
 import codegen
 import hil
@@ -51,7 +51,7 @@ def test_any_cutting_gives_the_same(tmp_path, name):
     design = CASES[name]().configure()
     files = codegen.library(design) | codegen.adapter(design, LONGEST) | {"driver.c": DRIVER}
     write_files(tmp_path, files | {"all.c": "".join(f'#include "{n}"\n' for n in files if n.endswith(".c"))})
-    run_checked([*ZIG, *STRICT, *SANITIZE, "-O1", "all.c", "-o", "program"], tmp_path)
+    run_checked([*SANITIZING_ZIG, *STRICT, "all.c", "-o", "program"], tmp_path)
     for seed in range(8):
         random = np.random.default_rng(seed)
         model, given, expected = design.model(), design.coefficients, b""

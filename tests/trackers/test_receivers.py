@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from kernels.compiled import SANITIZE, STRICT, ZIG
+from kernels.compiled import SANITIZING_ZIG, STRICT
 from trackers.bpsk import ax25_frames, wrong_shares
 from trackers.reception import (
     METER,
@@ -188,9 +188,7 @@ def test_thirty_lines_of_c_recover_the_frames_of_a_wav_file(recordings, truth, t
     assert len(MAIN.read_text().splitlines()) <= 30
     hil.generate("receiver:bpsk", tmp_path)
     sources = [MAIN, *(tmp_path / "lib").glob("*.c")]
-    subprocess.run(
-        [*ZIG, *STRICT, *SANITIZE, "-O1", "-Ilib", *sources, "-o", "frames"], cwd=tmp_path, check=True
-    )
+    subprocess.run([*SANITIZING_ZIG, *STRICT, "-Ilib", *sources, "-o", "frames"], cwd=tmp_path, check=True)
     for name in ("bpsk/pwsat2.wav", "chirp/kr01.wav"):
         with (recordings / name).open("rb") as file:
             printed = subprocess.run(
