@@ -4,7 +4,7 @@ VENV ?= .venv
 BITTRUE_DATA ?= ../shared
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint misra check-release
+.PHONY: demo test exhaustive test-lowest lint misra check-release
 
 demo: $(VENV)/has-bittrue
 	$(BIN)/bittrue verify hop
@@ -12,7 +12,10 @@ demo: $(VENV)/has-bittrue
 # Byte code first: where Python is told to write none, hundreds of child processes would each compile it.
 test: $(VENV)/has-tools
 	$(BIN)/python -m compileall -q reference fixedpoint codegen boards hil
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto -m "not exhaustive"
+
+exhaustive: $(VENV)/has-tools
+	$(BIN)/pytest -n auto -m exhaustive
 
 # Each dependency at the lowest release that pyproject.toml allows. TESTS narrows the run.
 LOWEST := build/lowest

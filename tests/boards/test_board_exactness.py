@@ -7,6 +7,7 @@ import json
 import re
 
 import pytest
+from sampling import sampled
 from typer.testing import CliRunner
 
 import boards
@@ -36,7 +37,10 @@ def assert_exact(tracker, **bench):
     [
         *(("jump", name) for name in [*BUNDLED, "arduino-mega"]),
         *(("hop", name) for name in THIRTY_TWO_BIT),
-        *(("harmonic:rbpf", name) for name in ("host", "cortex-m0", "cortex-m4", "rv32", "hexagon")),
+        *sampled(
+            [("harmonic:rbpf", name) for name in ("host", "cortex-m0", "cortex-m4", "rv32", "hexagon")],
+            [("harmonic:rbpf", "cortex-m0")],
+        ),
         ("carrier:ekf", "arduino-mega"),
     ],
 )

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from commands.command_line import bittrue, edit, read_csv, read_json
+from sampling import sampled
 
 import hil
 from fixedpoint.trackers import CATALOGUE
@@ -45,9 +46,17 @@ def extreme_signals(design):
 # A random filter's verdict takes dozens of trials, so these stand for the rest. benchmarks/verdict_odds.py
 # judges every method.
 JUDGED_ON_TRIALS = ("hop:rbpf", "harmonic:rbpf", "chirp:gauss", "carrier:rbpf", "timing:robust")
+# These share most of their kernels with another method.
+VARIANTS = {
+    "hop:outer",
+    "harmonic:optimal",
+    "timing:open",
+    "gps:gsf",
+    *(f"chirp:{method}" for method in ("rbpf", "optimal", "sir", "ekf")),
+}
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", sampled(NAMES, set(NAMES) - VARIANTS))
 def test_a_method_passes_and_stays_exact_on_full_scale_zero_and_constant_input(name):
     job = hil.Job(name, seed=NAMES.index(name))
     if name in JUDGED_ON_TRIALS or not job.twin.random:

@@ -99,6 +99,7 @@ def test_the_biquad_passes(cmsis):
     assert result.passed, str(result)
 
 
+@pytest.mark.exhaustive
 def test_the_fft_is_accurate_and_its_packed_path_rounds_otherwise_than_its_portable_one(cmsis):
     transform = hil.load_tracker("fft")(points=64).twin
     twin = replace(transform, columns=(Column("output", tolerance=0.01),), tolerances=None)

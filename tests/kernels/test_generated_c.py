@@ -9,6 +9,7 @@ import pytest
 from elftools.elf.elffile import ELFFile
 from kernels.compiled import SANITIZING_ZIG, STRICT, ZIG, agreed, build_program, run_checked, write_files
 from kernels.harness import Nothing, design_of, record, unary
+from sampling import sampled
 
 import codegen
 import hil
@@ -31,7 +32,7 @@ def assert_readable(source):
     assert re.findall(r"\b(?:index|value|choice|position|head|result|sums|out|i)\d+\b", source) == []
 
 
-@pytest.mark.parametrize("family", CATALOGUE)
+@pytest.mark.parametrize("family", sampled(CATALOGUE, ["jump", "carrier", "gps", "receiver"]))
 def test_shipped_libraries_are_clean_and_self_contained(family, tmp_path, need):
     designs = [tracker.configure() for tracker in methods(family).values()]
     sources = write_libraries(tmp_path, designs)

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from sampling import sampled
 from scipy.special import sici
 from trackers.gps_signals import (
     POCKET,
@@ -55,6 +56,7 @@ def test_the_late_error_is_within_its_limit():
     assert_fixed_is_as_good(late)
 
 
+@pytest.mark.exhaustive
 def test_the_banks_pull_in_from_a_chip_away_more_often_than_the_ekf():
     errors = gathered(pull_in_trials(40, 1.0, 0))
     for method, engine in product(("gsf", "mvt"), ENGINES):
@@ -171,7 +173,8 @@ def test_without_a_notch_the_jammer_wins():
 
 
 @pytest.mark.parametrize(
-    ("prn", "jammed"), [*product((16, 18, 26, 29, 31, 32), [0]), *product(STRONGEST, [1])]
+    ("prn", "jammed"),
+    sampled([*product((16, 18, 26, 29, 31, 32), [0]), *product(STRONGEST, [1])], [(18, 0), (26, 1)]),
 )
 def test_a_recorded_satellite_is_tracked_within_a_tenth_of_a_chip(recordings, truth, prn, jammed):
     samples = read_pocket(recordings)[: 1_000_000 if jammed else None]

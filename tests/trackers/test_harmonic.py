@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from kernels.harness import outcome
+from sampling import sampled
 from trackers.tones import ENGINES, error, noise, rms, run, run_counting, settings, simulate
 
 import hil
@@ -15,6 +16,7 @@ from reference.trackers.harmonic.baselines import ratio_to_bound
 from reference.trackers.harmonic.model import VAGUE_START
 
 NAMES = [twin.name for twins in (harmonic.TWINS, chirp.TWINS) for twin in twins.values()]
+SOME_NAMES = sampled(NAMES, ["harmonic:rbpf", "harmonic:gauss", "harmonic:sir", "chirp:rbpf"])
 
 
 def ratios(name, trials, signal=None, engines=ENGINES, **belief):
@@ -47,7 +49,7 @@ def test_the_spectrogram_is_far_from_the_bound():
     assert 26 < ratio.value < 31
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", SOME_NAMES)
 def test_both_engines_meet_the_limit(name):
     floating, fixed = ratios(name, 6000 if name.endswith("ekf") else 300)
     for ratio in (floating, fixed):
@@ -55,7 +57,7 @@ def test_both_engines_meet_the_limit(name):
     assert_fixed_is_as_good(floating, fixed)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", SOME_NAMES)
 def test_fixed_point_keeps_up_20_db_above_the_papers_snr(name):
     assert_fixed_is_as_good(*ratios(name, 80, HIGH_SNR))
 
@@ -103,7 +105,7 @@ def test_overdriven_input_ends_and_is_flagged_in_float(name):
     assert rows["lost"].all() and np.isfinite(rows["frequency"]).all()
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", sampled(NAMES, ["harmonic:rpf", "harmonic:aux", "chirp:rbpf", "chirp:ekf"]))
 def test_plain_python_agrees_with_numba(name):
     few = {} if name.endswith("ekf") else {"particles": 6}
     design = load_tracker(name).configure(settings(name, frequency_spread=0.02, **few))

@@ -33,6 +33,7 @@ def tone(frequency, count, amplitude=1.5):
     return amplitude * np.exp(2j * np.pi * frequency * np.arange(count)) + np.sqrt(0.2) * noise
 
 
+@pytest.mark.exhaustive
 def test_the_acceptance_limits_are_met():
     """In fixed point. benchmarks/hop_acceptance.py runs both engines."""
     figures = {method: rmse(errors(method, "fixed")).value for method in TWINS}
@@ -43,7 +44,11 @@ def test_the_acceptance_limits_are_met():
 
 
 @pytest.mark.parametrize("method", TWINS)
-@pytest.mark.parametrize("case", [(), (0.002, range(100))], ids=["the paper's SNR", "20 dB above"])
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param((), marks=pytest.mark.exhaustive), (0.002, range(100))],
+    ids=["the paper's SNR", "20 dB above"],
+)
 def test_fixed_point_is_as_accurate_as_float(method, case):
     floating, fixed = (errors(method, engine, *case) for engine in ENGINES)
     excess = rmse_difference(fixed, floating)

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from sampling import sampled
 
 from fixedpoint.trackers.timing import METHODS
 from hil.reproduction.running import start_filter
@@ -59,7 +60,10 @@ def symbols_of(rows, sent):
 # benchmarks/timing_acceptance.py runs every SNR, with 200 frames.
 @pytest.mark.parametrize(
     ("method", "snr", "frames"),
-    [("robust", 10, 100), ("robust", 25, 200), ("closed", 15, 40)],
+    sampled(
+        [("robust", 10, 100), ("robust", 25, 200), ("closed", 15, 40)],
+        [("robust", 10, 100), ("closed", 15, 40)],
+    ),
 )
 def test_both_engines_meet_the_limits(method, snr, frames):
     rates, squares = losses(method, snr, frames)
@@ -69,12 +73,14 @@ def test_both_engines_meet_the_limits(method, snr, frames):
         assert np.sqrt(squares.mean(axis=1)).max() <= RMSE_LIMITS[method]
 
 
+@pytest.mark.exhaustive
 def test_the_open_loop_works_but_is_worse_than_the_closed_one():
     rates, closed = losses("open", 25, 100)[0], losses("closed", 25, 100)[0]
     assert closed.mean(axis=1).max() < rates.mean(axis=1).min() <= rates.mean(axis=1).max() < 0.02
     assert_as_good_as_float(rates)
 
 
+@pytest.mark.exhaustive
 def test_fixed_point_holds_at_high_snr():
     rates = losses("robust", HIGH_SNR, 100)[0]
     assert rates[1].mean() < 0.001

@@ -41,6 +41,7 @@ def test_a_recording_is_bit_exact_on_the_board(recordings, name):
     assert result.samples > 3800 and result.saturations == 0
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_is_bit_exact_on_the_board(method):
     result = hil.verify(hil.Job(f"timing:{method}", samples=800, seed=7), board="cortex-m4")
