@@ -21,9 +21,11 @@ def files_read_for(source: str, files: Mapping[str, bytes], command: list[str]) 
     while waiting:
         found.add(name := waiting.pop())
         for included in _INCLUDE.findall(files[name]):
-            if not included.startswith((b'"', b"<")):  # a macro, which could stand for any
+            named = _named_in(included, files)
+            # A macro could stand for any file, and a header from elsewhere could include any.
+            if not (included.startswith(b"<") or (included.startswith(b'"') and named)):
                 return set(files)
-            waiting |= _named_in(included, files) - found
+            waiting |= named - found
     return found
 
 

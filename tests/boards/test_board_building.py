@@ -106,6 +106,8 @@ def test_a_damaged_object_is_compiled_again(quick, project, compiled):
         ('#include "../lib/A.H"', [], "a b"),
         ("", ["-include", "b.h"], "b"),
         ("#  include NAME(c)", [], "a b c"),
+        ('#include "vendor/clocks.inc"', [], "a b c"),
+        ("#include <stdint.h>", [], ""),
     ],
 )
 def test_every_way_to_include_a_file_is_followed(text, flags, read):
