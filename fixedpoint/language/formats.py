@@ -19,8 +19,11 @@ Overflow = Literal["saturate", "wrap"]
 
 MOST_BITS = 64
 MOST_FRACTION_BITS = 256
-_LARGEST_FLOAT = sys.float_info.max
 _PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def _finite(value: float) -> float:
+    return math.copysign(sys.float_info.max, value) if math.isinf(value) else value
 
 
 def rounded(numerator: int, denominator: int, rounding: Rounding) -> int:
@@ -89,12 +92,8 @@ class Format:
         elif isinstance(value, float | np.floating | Fraction):
             if math.isnan(value):
                 raise KernelError("NaN has no fixed-point value.", "Remove or replace it first.")
-            finite = (
-                value
-                if isinstance(value, Fraction)
-                else min(max(float(value), -_LARGEST_FLOAT), _LARGEST_FLOAT)
-            )
-            (numerator, denominator), shift = finite.as_integer_ratio(), 0
+            exact = value if isinstance(value, Fraction) else _finite(float(value))
+            (numerator, denominator), shift = exact.as_integer_ratio(), 0
         elif isinstance(value, ComplexNumber | complex):
             raise KernelError(f"{self} is a real format, and this value is complex.", "Cast to Complex[...].")
         else:

@@ -7,6 +7,7 @@ from blocks.running import tone
 import hil
 from fixedpoint import Array, Chain, Constant, Fixed, KernelError, Record, Tracker, cast, chain, kernel
 from fixedpoint.blocks import cic, fft, fir, iir, mixer, pll
+from fixedpoint.language.storage import AsManyAsFit
 from reference import Column, ParameterError, Parameters, Prepared, Twin, linear, parameter
 
 Q15 = Fixed(16, 15)
@@ -131,6 +132,15 @@ def test_coefficients_may_be_given_in_the_obvious_ways(given):
 def test_surplus_coefficients_are_refused(sections, said):
     with pytest.raises(KernelError, match=said):
         Tracker(Twin("given"), first_gain, {"sections": sections}).configure()
+
+
+def test_a_list_for_arrays_of_several_lengths_may_be_longer():
+    sections = [(0.5, [0.1, 0.2]), (0.25, [0.3, 0.4]), (0.75, [0.5, 0.6])]
+    fitted, cut = (
+        Tracker(Twin("given"), first_gain, {"sections": given}).configure().coefficients
+        for given in (AsManyAsFit(sections), sections[:2])
+    )
+    assert fitted == cut
 
 
 class Single(Record):
