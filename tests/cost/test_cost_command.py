@@ -92,7 +92,7 @@ def test_the_float32_baseline_has_an_arctangent_under_the_bundled_compiler(board
     np.testing.assert_allclose(floating.rows["frequency"][11::12], expected[11::12], atol=1e-4)
 
 
-@pytest.mark.parametrize(("name", "routine"), sampled([("hop", "log"), ("gps", "sin")], [("gps", "sin")]))
+@pytest.mark.parametrize(("name", "routine"), sampled([("hop", "log"), ("gps", "sin")], [("hop", "log")]))
 def test_the_float32_baseline_finds_libm_on_avr(name, routine, need):
     need("avr-gcc")
     need("qemu-system-avr")

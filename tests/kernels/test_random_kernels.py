@@ -7,7 +7,9 @@ from kernels.compiled import agreed
 from kernels.random_kernels import random_design, random_rows
 
 
-@pytest.mark.parametrize("flags", [[], ["-DBT_PORTABLE"]], ids=["native", "portable"])
+@pytest.mark.parametrize(
+    "flags", [[], pytest.param(["-DBT_PORTABLE"], marks=pytest.mark.exhaustive)], ids=["native", "portable"]
+)
 def test_three_executions_agree_on_every_bit(flags, tmp_path):
     @settings(max_examples=8, phases=[Phase.generate])
     @given(st.randoms(use_true_random=True))

@@ -78,6 +78,7 @@ def test_chunks_of_any_length_make_one_stream(link):
     assert b"".join(reply.outputs for reply in link.stream(chunks)) == Model().run(packed)
 
 
+@pytest.mark.exhaustive
 def test_sequence_numbers_wrap(host_board):
     with connect(host_board.port) as link:
         link.start(coefficients())

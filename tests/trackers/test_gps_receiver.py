@@ -40,7 +40,9 @@ def rms(values):
         ("fixed", {"jammer": "steady", "jammer_db": 30}),
         ("fixed", {"jammer": "swept", "jammer_db": 30}),
         ("fixed", {"jammer": "hopping", "jammer_db": 30}),
-        ("fixed", {"sample_rate": 16.368e6, "if_hz": 4.092e6, "iq": False}),
+        pytest.param(
+            "fixed", {"sample_rate": 16.368e6, "if_hz": 4.092e6, "iq": False}, marks=pytest.mark.exhaustive
+        ),
         ("float", {"sample_rate": 8.184e6, "if_hz": -1e6}),
     ],
 )

@@ -45,6 +45,7 @@ def assert_fixed_is_as_good(errors):
         assert excess.value <= max((1.02**2 - 1) * floating.mean(), 2 * excess.standard_error), method
 
 
+@pytest.mark.exhaustive
 def test_the_late_error_is_within_its_limit():
     """benchmarks/gps_acceptance.py runs every jammer."""
     jammer = "swept"

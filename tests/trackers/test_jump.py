@@ -31,6 +31,7 @@ def test_settling_without_noise_is_exact(engine, sign):
     assert first == [400, 102, 201, 152, 107]
 
 
+@pytest.mark.exhaustive
 def test_median_settling_meets_the_limits():
     settled = experiments.settling_of(start_filter, experiments.Trials(range(2000), 5.0))
     for engine in ENGINES:
