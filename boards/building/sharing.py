@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -57,12 +56,12 @@ class SharedObject:
         return warnings
 
     def keep(self, warnings: str) -> None:
-        made = [path for path in map(self._target.with_suffix, _PRODUCTS) if path.exists()]
+        made = filter(Path.exists, map(self._target.with_suffix, _PRODUCTS))
+        products = {path.suffix: path.read_bytes() for path in made}
         with new_entry(self._entry) as scratch:
-            for path in made:
-                shutil.copyfile(path, self._kept(scratch, path.suffix))
-            digests = _digests({path.suffix: path.read_bytes() for path in made})
-            (scratch / _FACTS).write_text(json.dumps({"digests": digests, "warnings": warnings}))
+            for suffix, data in products.items():
+                self._kept(scratch, suffix).write_bytes(data)
+            (scratch / _FACTS).write_text(json.dumps({"digests": _digests(products), "warnings": warnings}))
 
     def _kept(self, folder: Path, suffix: str) -> Path:
         return folder / self._target.with_suffix(suffix).name
