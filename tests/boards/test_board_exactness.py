@@ -38,7 +38,7 @@ def assert_exact(tracker, **bench):
         *(("jump", name) for name in [*BUNDLED, "arduino-mega"]),
         *(("hop", name) for name in THIRTY_TWO_BIT),
         *sampled(
-            [("harmonic:rbpf", name) for name in ("host", "cortex-m0", "cortex-m4", "rv32", "hexagon")],
+            [("harmonic:rbpf", name) for name in THIRTY_TWO_BIT],
             [("harmonic:rbpf", "cortex-m0")],
         ),
         ("carrier:ekf", "arduino-mega"),
@@ -48,12 +48,11 @@ def test_tracker_is_exact_on_board(tracker, name, installed):
     assert_exact(tracker, board=installed(name))
 
 
-# benchmarks/covering_replay.py builds every design at each level on the host.
 @pytest.mark.parametrize(
     ("name", "compiler", "tracker", "optimise"),
     [
-        (name, compiler, tracker, level)
-        for name, compiler, tracker, levels in [
+        case
+        for name, compiler, tracker, usual in [
             ("host", "cc", "harmonic:rbpf", "2"),
             ("host", "clang", "hop", "s"),
             ("cortex-m4", "arm-none-eabi-gcc", "harmonic:rbpf", "02"),
@@ -63,7 +62,10 @@ def test_tracker_is_exact_on_board(tracker, name, installed):
             ("hifive1", "clang", "carrier:ekf", "2"),
             ("arduino-mega", "avr-gcc", "carrier:ekf", "0s"),
         ]
-        for level in levels
+        for case in sampled(
+            [(name, compiler, tracker, level) for level in "02s"],
+            [(name, compiler, tracker, level) for level in usual],
+        )
     ],
 )
 def test_tracker_is_exact_under_compiler(name, compiler, tracker, optimise, installed):

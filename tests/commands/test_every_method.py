@@ -43,8 +43,7 @@ def extreme_signals(design):
     return signals if len(design.input.leaves) == 1 else signals * (1 + 1j)
 
 
-# A random filter's verdict takes dozens of trials, so these stand for the rest. benchmarks/verdict_odds.py
-# judges every method.
+# A random filter's verdict takes dozens of trials, so in `make test` these stand for the rest.
 JUDGED_ON_TRIALS = ("hop:rbpf", "harmonic:rbpf", "chirp:gauss", "carrier:rbpf", "timing:robust")
 # These share most of their kernels with another method.
 VARIANTS = {
@@ -54,23 +53,28 @@ VARIANTS = {
     "gps:gsf",
     *(f"chirp:{method}" for method in ("rbpf", "optimal", "sir", "ekf")),
 }
+USUAL = set(NAMES) - VARIANTS
+USUALLY_JUDGED = {
+    name for name in USUAL if name in JUDGED_ON_TRIALS or not hil.load_tracker(name).twin.random
+}
 
 
-@pytest.mark.parametrize("name", sampled(NAMES, set(NAMES) - VARIANTS))
-def test_a_method_passes_and_stays_exact_on_full_scale_zero_and_constant_input(name):
+@pytest.mark.parametrize("name", sampled(NAMES, USUALLY_JUDGED))
+def test_a_method_passes(name):
     job = hil.Job(name, seed=NAMES.index(name))
-    if name in JUDGED_ON_TRIALS or not job.twin.random:
-        result = hil.verify(job, board="cortex-m4", diagnose=False)
-        assert result.passed, str(result)
-        assert (result.samples, result.mismatches) == (job.first_trial.length, 0)
-    else:
-        first, exactness = replace(job.first_trial, length=min(job.first_trial.length, 300)), Exactness()
-        with hil.Bench(board="cortex-m4").attach(job.design) as attached:
-            list(exactness.compare(attached.link, first))
-        assert (exactness.samples, exactness.first) == (first.length, None)
+    result = hil.verify(job, board="cortex-m4", diagnose=False)
+    assert result.passed, str(result)
+    assert (result.samples, result.mismatches) == (job.first_trial.length, 0)
 
-    exactness = Exactness()
+
+@pytest.mark.parametrize("name", sampled(NAMES, USUAL))
+def test_a_method_stays_exact_on_its_scenario_and_on_full_scale_zero_and_constant_input(name):
+    job = hil.Job(name, seed=NAMES.index(name))
+    first = replace(job.first_trial, length=min(job.first_trial.length, 300))
+    usual, exactness = Exactness(), Exactness()
     with hil.Bench(board="cortex-m4").attach(job.design) as attached:
+        list(usual.compare(attached.link, first))
+        assert (usual.samples, usual.first) == (first.length, None)
         for samples in extreme_signals(job.design):
             prepared = Prepared(ArraySignal(samples), job.parameters)
             trial = replace(job.first_trial, prepared=prepared, length=len(samples))

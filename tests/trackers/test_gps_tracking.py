@@ -46,9 +46,8 @@ def assert_fixed_is_as_good(errors):
 
 
 @pytest.mark.exhaustive
-def test_the_late_error_is_within_its_limit():
-    """benchmarks/gps_acceptance.py runs every jammer."""
-    jammer = "swept"
+@pytest.mark.parametrize("jammer", LATE_ERROR_LIMITS)
+def test_the_late_error_is_within_its_limit(jammer):
     errors = gathered([Trial(seed, 20_000, jammer) for seed in range(10)])
     late = {key: np.array_split(values, 2, axis=1)[1] for key, values in errors.items()}
     assert {

@@ -34,9 +34,9 @@ def tone(frequency, count, amplitude=1.5):
 
 
 @pytest.mark.exhaustive
-def test_the_acceptance_limits_are_met():
-    """In fixed point. benchmarks/hop_acceptance.py runs both engines."""
-    figures = {method: rmse(errors(method, "fixed")).value for method in TWINS}
+@pytest.mark.parametrize("engine", ENGINES)
+def test_the_acceptance_limits_are_met(engine):
+    figures = {method: rmse(errors(method, engine)).value for method in TWINS}
     limits = {"prior": 0.90, "optimal": 0.66, "outer": 0.66, "bank": 0.50}
     assert all(figures[method] < limits[method] for method in limits), figures
     assert figures["optimal"] < figures["prior"]

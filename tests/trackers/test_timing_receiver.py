@@ -61,7 +61,13 @@ def symbols_of(rows, sent):
 @pytest.mark.parametrize(
     ("method", "snr", "frames"),
     sampled(
-        [("robust", 10, 100), ("robust", 25, 200), ("closed", 15, 40)],
+        [
+            ("robust", 10, 100),
+            ("robust", 25, 200),
+            ("robust", 30, 100),
+            ("closed", 15, 40),
+            ("closed", 25, 100),
+        ],
         [("robust", 10, 100), ("closed", 15, 40)],
     ),
 )
